@@ -5,7 +5,7 @@ use std::error::Error;
 
 use pgrx_pg_config::Pgrx;
 
-const SOURCE: &str = "src/pg/copy_state.c";
+const SOURCE: &str = "src/pg/executor/copy_state.c";
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={SOURCE}");

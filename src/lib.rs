@@ -25,9 +25,9 @@ pgrx::extension_sql_file!("../sql/innodb_autoinc--0.1.0.sql", name = "install");
 /// called.
 #[pgrx::pg_guard]
 pub extern "C-unwind" fn _PG_init() {
-    if pg::session::is_preloading() {
+    if pg::utils::session::is_preloading() {
         settings::define();
-        pg::shmem::install();
+        pg::storage::shmem::install();
         hooks::install();
     }
 }

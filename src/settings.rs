@@ -5,7 +5,7 @@ use std::num::NonZeroU16;
 use autoinc_rules::{Grid, LockMode};
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
-use crate::pg::{choice, session};
+use crate::pg::utils::{guc, session};
 
 static LOCK_MODE: GucSetting<i32> = GucSetting::<i32>::new(1);
 static INCREMENT: GucSetting<i32> = GucSetting::<i32>::new(1);
@@ -16,7 +16,7 @@ static PERSISTENT: GucSetting<bool> = GucSetting::<bool>::new(true);
 
 pub fn define() {
     let flags = GucFlags::default;
-    choice::define(
+    guc::define(
         c"autoinc.lock_mode",
         c"Sets which inserts hold the AUTO-INC lock.",
         c"As innodb_autoinc_lock_mode: all (traditional, 0), bulk (consecutive, 1) or none (interleaved, 2).",

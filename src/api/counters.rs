@@ -6,9 +6,9 @@ use super::required;
 use crate::catalog::Table;
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::pg::call::{Call, sql_functions};
-use crate::pg::relation::Lock;
-use crate::pg::session;
+use crate::pg::catalog::relation::Lock;
+use crate::pg::utils::call::{Call, sql_functions};
+use crate::pg::utils::session;
 use crate::schema::{self, Index, Options, Start};
 
 sql_functions!(attach, detach, set_next_value, set_persistent, sync);

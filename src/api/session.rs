@@ -1,7 +1,7 @@
 //! Functions that concern no particular table.
 
 use crate::error::{Error, Result};
-use crate::pg::call::{Call, sql_functions};
+use crate::pg::utils::call::{Call, sql_functions};
 use crate::statement::{frames, last_insert_id};
 
 sql_functions!(last_insert_id, set_last_insert_id, require_preload, reject_value);

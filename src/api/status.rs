@@ -6,8 +6,8 @@ use super::required;
 use crate::catalog::Table;
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::pg::call::{Call, Value, sql_functions};
-use crate::pg::relation::{Lock, Relation};
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::utils::call::{Call, Value, sql_functions};
 use crate::pg::{Oid, catalog};
 use crate::settings;
 

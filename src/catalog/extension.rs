@@ -4,10 +4,10 @@ use std::cell::Cell;
 
 use crate::error::Error;
 use crate::pg::Oid;
+use crate::pg::catalog::trigger::{Firing, Trigger};
 use crate::pg::catalog::{self, Class};
-use crate::pg::local::BackendLocal;
-use crate::pg::row::Width;
-use crate::pg::trigger::{Firing, Trigger};
+use crate::pg::executor::row::Width;
+use crate::pg::utils::local::BackendLocal;
 
 const TYPES: [(&str, Width); 3] = [
     ("innodb_autoinc", Width::Bigint),

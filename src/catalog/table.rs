@@ -7,10 +7,10 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::{Extension, Role};
 use crate::error::{Error, Result};
-use crate::pg::local::BackendLocal;
-use crate::pg::relation::{Lock, Relation};
-use crate::pg::row::IdColumn;
-use crate::pg::trigger::{Enabled, Firing, Trigger};
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::catalog::trigger::{Enabled, Firing, Trigger};
+use crate::pg::executor::row::IdColumn;
+use crate::pg::utils::local::BackendLocal;
 use crate::pg::{Oid, catalog};
 
 /// A managed table, or a partition of one.

@@ -1,8 +1,8 @@
 //! `MAX(id)`.
 
-use crate::pg::relation::{Lock, Relation};
-use crate::pg::row::IdColumn;
-use crate::pg::scan::{self, Rows};
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::executor::row::IdColumn;
+use crate::pg::storage::scan::{self, Rows};
 use crate::pg::{Oid, catalog};
 
 /// The highest id in a table and its partitions, foreign ones aside.

@@ -4,10 +4,11 @@ use std::cell::RefCell;
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use crate::pg::local::BackendLocal;
-use crate::pg::relation::Relation;
-use crate::pg::sequence::Sequence;
-use crate::pg::{Oid, hooks, session};
+use crate::pg::catalog::relation::Relation;
+use crate::pg::storage::sequence::Sequence;
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::session;
+use crate::pg::{Oid, hooks};
 
 static USED: BackendLocal<RefCell<FxHashSet<Oid>>> =
     BackendLocal::new(RefCell::new(FxHashSet::with_hasher(FxBuildHasher)));

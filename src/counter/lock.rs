@@ -5,12 +5,14 @@
 //! manager while nobody wants it. Tables that hash to the same count only lose that shortcut.
 
 use std::cell::RefCell;
-use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::SeqCst;
 
 use super::shared;
-use crate::pg::local::BackendLocal;
-use crate::pg::lock::{Aspect, Mode, TableLock};
-use crate::pg::{Oid, session};
+use crate::pg::Oid;
+use crate::pg::storage::lock::{Aspect, Mode, TableLock};
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::session;
 
 /// This backend's claims. A terminated backend drops nothing, but it does abort its transaction.
 static CLAIMS: BackendLocal<RefCell<Vec<Oid>>> = BackendLocal::new(RefCell::new(Vec::new()));

@@ -13,10 +13,11 @@ pub use self::highest::highest_id;
 use self::lock::Holder;
 use crate::catalog::Table;
 use crate::error::{Error, Result};
-use crate::pg::relation::{Lock, Persistence, Relation};
-use crate::pg::sequence::{Ledger, Page, Sequence};
-use crate::pg::shmem::{self, Shared};
-use crate::pg::{Oid, lastval, session};
+use crate::pg::Oid;
+use crate::pg::catalog::relation::{Lock, Persistence, Relation};
+use crate::pg::storage::sequence::{Ledger, Page, Sequence};
+use crate::pg::storage::shmem::{self, Shared};
+use crate::pg::utils::{lastval, session};
 
 fn shared() -> &'static Shared {
     shmem::shared().expect("hooks and functions run only if the library was preloaded")

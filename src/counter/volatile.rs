@@ -9,10 +9,11 @@ use autoinc_rules as rules;
 use super::{Counter, current_ledger, highest_id, shared};
 use crate::catalog::{Extension, Table};
 use crate::error::Result;
-use crate::pg::lock::{Aspect, Mode, TableLock};
-use crate::pg::relation::{Lock, Persistence, Relation};
-use crate::pg::scan::Rows;
-use crate::pg::{catalog, session};
+use crate::pg::catalog;
+use crate::pg::catalog::relation::{Lock, Persistence, Relation};
+use crate::pg::storage::lock::{Aspect, Mode, TableLock};
+use crate::pg::storage::scan::Rows;
+use crate::pg::utils::session;
 
 impl Counter {
     pub(super) fn awaits_derivation(&mut self) -> bool {

@@ -7,11 +7,11 @@ use crate::catalog::{Extension, Role, Table};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
 use crate::pg::Oid;
+use crate::pg::catalog::relation::{Column, Generation, Lock, Relation};
+use crate::pg::catalog::trigger::{Enabled, Trigger};
 use crate::pg::hooks::Epilogue;
-use crate::pg::relation::{Column, Generation, Lock, Relation};
-use crate::pg::sequence::Ledger;
-use crate::pg::trigger::{Enabled, Trigger};
-use crate::pg::utility::{AlterTable, Alteration};
+use crate::pg::nodes::utility::{AlterTable, Alteration};
+use crate::pg::storage::sequence::Ledger;
 use crate::schema::partition::Newcomer;
 use crate::schema::{self, Index, Options, triggers};
 

@@ -4,12 +4,12 @@ use autoinc_rules::LockMode;
 
 use crate::catalog::{Extension, Table};
 use crate::error::Result;
-use crate::pg::call::{Call, sql_functions};
 use crate::pg::catalog;
-use crate::pg::copy::{CopiedRow, Mask};
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::executor::copy::{CopiedRow, Mask};
 use crate::pg::hooks::Epilogue;
-use crate::pg::relation::{Lock, Relation};
-use crate::pg::utility::CopyFrom;
+use crate::pg::nodes::utility::CopyFrom;
+use crate::pg::utils::call::{Call, sql_functions};
 use crate::settings;
 use crate::statement::{copy, frames};
 

@@ -5,11 +5,12 @@ use std::rc::Rc;
 use crate::catalog::{Extension, Table};
 use crate::counter::Counter;
 use crate::error::Result;
+use crate::pg::catalog::relation::{ColumnDefault, Generation, Lock, Relation};
+use crate::pg::executor::row::Width;
 use crate::pg::hooks::Epilogue;
-use crate::pg::relation::{ColumnDefault, Generation, Lock, Relation};
-use crate::pg::row::Width;
-use crate::pg::utility::{ColumnType, CreateTable};
-use crate::pg::{Oid, catalog, sql};
+use crate::pg::nodes::utility::{ColumnType, CreateTable};
+use crate::pg::utils::sql;
+use crate::pg::{Oid, catalog};
 use crate::schema::{self, Index, Options, Start, partition};
 
 /// The integer type that a column asks for, if it is declared with one of our types.

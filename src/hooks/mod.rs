@@ -10,9 +10,10 @@ mod utility;
 use crate::catalog;
 use crate::counter::{journal, lock, volatile};
 use crate::error::Result;
-use crate::pg::copy::Mask;
+use crate::pg::Oid;
+use crate::pg::executor::copy::Mask;
 use crate::pg::hooks::{self, Failure, Hooks};
-use crate::pg::{Oid, sequence};
+use crate::pg::storage::sequence;
 use crate::statement::{frames, last_insert_id};
 
 pub fn install() {

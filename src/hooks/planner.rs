@@ -4,8 +4,8 @@ use autoinc_rules::Source;
 
 use crate::catalog::{Extension, Table};
 use crate::error::{Error, Result};
-use crate::pg::call::{Call, sql_functions};
-use crate::pg::query::{Command, Expression, Query};
+use crate::pg::nodes::query::{Command, Expression, Query};
+use crate::pg::utils::call::{Call, sql_functions};
 use crate::statement::{self, Node};
 
 sql_functions!(begin_row, row_written);

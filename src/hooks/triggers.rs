@@ -4,11 +4,11 @@
 use crate::catalog::{Role, Table};
 use crate::counter::Counter;
 use crate::error::Result;
-use crate::pg::call::{Call, Value, sql_functions};
 use crate::pg::catalog;
-use crate::pg::relation::{Lock, Relation};
-use crate::pg::row::NewRow;
-use crate::pg::trigger::TriggerCall;
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::catalog::trigger::TriggerCall;
+use crate::pg::executor::row::NewRow;
+use crate::pg::utils::call::{Call, Value, sql_functions};
 use crate::{schema, statement};
 
 sql_functions!(assign_id, follow_update, reset_counter);

@@ -4,11 +4,12 @@ use super::{alter_table, copy, create_table};
 use crate::catalog::{Extension, Table};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
+use crate::pg::Oid;
+use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::catalog::{self, Class};
 use crate::pg::hooks::Epilogue;
-use crate::pg::relation::{Lock, Relation};
-use crate::pg::utility::{self, RelationName, Utility};
-use crate::pg::{Oid, session};
+use crate::pg::nodes::utility::{self, RelationName, Utility};
+use crate::pg::utils::session;
 use crate::schema::{self, triggers};
 use crate::statement::last_insert_id;
 

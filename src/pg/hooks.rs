@@ -14,14 +14,16 @@ use std::ptr;
 use pgrx::pg_sys::{self, CmdType, Oid};
 use pgrx::{PgMemoryContexts, PgSqlErrorCode};
 
-use super::entry::guarded;
-use super::execution::Execution;
-use super::ffi::bare;
-use super::local::BackendLocal;
-use super::query::Query;
-use super::utility::Utility;
-use super::{compat, copy, sql};
 use crate::error::Result;
+use crate::pg::compat;
+use crate::pg::executor::copy;
+use crate::pg::executor::execution::Execution;
+use crate::pg::ffi::bare;
+use crate::pg::nodes::query::Query;
+use crate::pg::nodes::utility::Utility;
+use crate::pg::utils::entry::guarded;
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::sql;
 
 /// Work to do once a utility statement has succeeded. It must not hold a relation open.
 pub type Epilogue = Box<dyn FnOnce() -> Result<()>>;

@@ -4,8 +4,9 @@ use super::{Candidate, floor, set_persistent, triggers};
 use crate::catalog::Table;
 use crate::counter::Counter;
 use crate::error::{Error, Result};
+use crate::pg::Oid;
 use crate::pg::catalog::{self, SequenceOptions};
-use crate::pg::{Oid, sql};
+use crate::pg::utils::sql;
 use crate::settings;
 
 /// Where the counter goes. It never goes below the ids in the table.

@@ -5,9 +5,9 @@ use std::rc::Rc;
 use crate::catalog::Table;
 use crate::error::{Error, Result};
 use crate::pg::Oid;
+use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Relation};
 use crate::pg::catalog::{self, Class};
-use crate::pg::relation::{Column, ColumnDefault, Generation, Relation};
-use crate::pg::row::Width;
+use crate::pg::executor::row::Width;
 
 /// Whether the column has to lead an index, as MySQL demands.
 #[derive(Clone, Copy, PartialEq, Eq)]

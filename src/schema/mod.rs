@@ -14,9 +14,10 @@ pub use self::candidate::{Candidate, Index, check_sequence};
 use crate::catalog::Table;
 use crate::counter::{self, Counter};
 use crate::error::{Error, Result};
-use crate::pg::relation::{Lock, Persistence, Relation};
-use crate::pg::scan::Rows;
-use crate::pg::{Oid, catalog, sql};
+use crate::pg::catalog::relation::{Lock, Persistence, Relation};
+use crate::pg::storage::scan::Rows;
+use crate::pg::utils::sql;
+use crate::pg::{Oid, catalog};
 
 pub fn check_owner(table: Oid) -> Result<()> {
     catalog::relation(table).ok_or(Error::NoSuchRelation { oid: table.to_u32() })?;

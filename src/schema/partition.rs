@@ -4,8 +4,9 @@ use super::{attach, catch_up, raise, triggers};
 use crate::catalog::Table;
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::pg::relation::{Generation, Lock, Relation};
-use crate::pg::{Oid, catalog, sql};
+use crate::pg::catalog::relation::{Generation, Lock, Relation};
+use crate::pg::utils::sql;
+use crate::pg::{Oid, catalog};
 
 pub struct Newcomer {
     oid: Oid,

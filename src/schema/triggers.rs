@@ -4,9 +4,10 @@ use super::{candidate, check_owner};
 use crate::catalog::{Extension, Role, Table};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::pg::relation::{Lock, Persistence, Relation};
-use crate::pg::trigger::{Enabled, Firing, Trigger};
-use crate::pg::{Oid, catalog, session, sql};
+use crate::pg::catalog::relation::{Lock, Persistence, Relation};
+use crate::pg::catalog::trigger::{Enabled, Firing, Trigger};
+use crate::pg::utils::{session, sql};
+use crate::pg::{Oid, catalog};
 
 /// Triggers fire in name order, and `~` is the last printable ASCII character.
 const ASSIGN_NAME: &str = "~autoinc_insert";

@@ -7,8 +7,8 @@ use autoinc_rules::{Source, Statement};
 use super::frames::{self, Kind};
 use super::insert::UNPLANNED;
 use crate::error::Result;
-use crate::pg::copy::{self, CopiedRow};
-use crate::pg::row::NewRow;
+use crate::pg::executor::copy::{self, CopiedRow};
+use crate::pg::executor::row::NewRow;
 
 /// More rows than COPY keeps in a batch.
 const BACKLOG_ROWS: usize = 1024;

@@ -10,11 +10,11 @@ use super::last_insert_id;
 use crate::catalog::Table;
 use crate::error::{Error, Result};
 use crate::pg::Oid;
-use crate::pg::execution::Execution;
+use crate::pg::executor::execution::Execution;
+use crate::pg::executor::row::TriggerRow;
 use crate::pg::hooks::Failure;
-use crate::pg::local::BackendLocal;
-use crate::pg::row::TriggerRow;
-use crate::pg::session::{self, CallMark};
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::session::{self, CallMark};
 
 pub(super) enum Kind {
     /// An `INSERT` in which nothing else writes.

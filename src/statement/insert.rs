@@ -7,7 +7,7 @@ use autoinc_rules::{Outcome, Source, Statement};
 use crate::catalog::Table;
 use crate::counter::Counter;
 use crate::error::Result;
-use crate::pg::row::{NewRow, SlotId, TriggerRow};
+use crate::pg::executor::row::{NewRow, SlotId, TriggerRow};
 use crate::settings;
 
 /// The number of a write that the planner hook has not marked.

@@ -2,8 +2,9 @@
 
 use std::cell::{Cell, RefCell};
 
-use crate::pg::local::BackendLocal;
-use crate::pg::{hooks, session};
+use crate::pg::hooks;
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::session;
 
 static SESSION: BackendLocal<Cell<i64>> = BackendLocal::new(Cell::new(0));
 /// Trigger depths, in rising order, and the values set at them.

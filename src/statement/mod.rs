@@ -19,7 +19,7 @@ use crate::catalog::Table;
 use crate::counter::Counter;
 use crate::error::Result;
 use crate::pg::Oid;
-use crate::pg::row::{SlotId, TriggerRow, Width};
+use crate::pg::executor::row::{SlotId, TriggerRow, Width};
 use crate::settings;
 
 const ONE_ROW: Source = Source::Values { rows: 1 };

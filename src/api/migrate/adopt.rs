@@ -3,9 +3,8 @@
 use super::report::{self, Line};
 use crate::catalog::Table;
 use crate::error::Result;
-use crate::pg::Oid;
-use crate::pg::catalog;
-use crate::pg::relation::{Column, ColumnDefault, Generation, Relation};
+use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Relation};
+use crate::pg::{Oid, catalog};
 use crate::schema::{Candidate, Index, Options};
 
 pub fn adopt(oid: Oid, is_dry_run: bool) -> Result<Line> {

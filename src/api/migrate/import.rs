@@ -8,8 +8,8 @@ use super::names::{Match, Names};
 use super::report::{self, Line};
 use crate::error::Result;
 use crate::pg::Oid;
+use crate::pg::catalog::relation::Relation;
 use crate::pg::catalog::{self, Class};
-use crate::pg::relation::Relation;
 use crate::schema::{Options, Start};
 
 /// An entry's table, or why it has none.

@@ -10,9 +10,10 @@ use autoinc_mysql_dump::Manifest;
 use self::report::Line;
 use super::required;
 use crate::error::{Error, Result};
-use crate::pg::call::{Call, Value, sql_functions};
+use crate::pg::Oid;
 use crate::pg::catalog::{self, Class};
-use crate::pg::{Oid, entry, session};
+use crate::pg::utils::call::{Call, Value, sql_functions};
+use crate::pg::utils::{entry, session};
 
 sql_functions!(attach_all, import_counters, read_dump_bytes, read_dump_text);
 

@@ -1,8 +1,8 @@
 //! Attaching one table of many, and saying what came of it.
 
 use crate::error::{Error, Result};
-use crate::pg::call::Value;
-use crate::pg::relation::{Lock, Relation};
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::utils::call::Value;
 use crate::pg::{Oid, catalog};
 use crate::schema::{self, Attachment, Candidate, Index, Options};
 

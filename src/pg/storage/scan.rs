@@ -4,9 +4,10 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, ScanDirection};
 
-use super::relation::Relation;
-use super::row::IdColumn;
-use super::{compat, session};
+use crate::pg::catalog::relation::Relation;
+use crate::pg::compat;
+use crate::pg::executor::row::IdColumn;
+use crate::pg::utils::session;
 
 #[derive(Clone, Copy)]
 pub enum Rows {

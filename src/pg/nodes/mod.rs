@@ -1,5 +1,8 @@
 //! Nodes and lists.
 
+pub mod query;
+pub mod utility;
+
 use std::ffi::c_void;
 use std::{ptr, slice};
 
@@ -83,7 +86,9 @@ pub fn list(items: impl IntoIterator<Item = *mut c_void>) -> *mut List {
 pub fn name(parts: &[&str]) -> *mut List {
     // SAFETY: `makeString` keeps the string, which is in the same memory context.
     list(
-        parts.iter().map(|part| unsafe { pg_sys::makeString(super::text::to_server(part)).cast() }),
+        parts.iter().map(|part| unsafe {
+            pg_sys::makeString(crate::pg::utils::text::to_server(part)).cast()
+        }),
     )
 }
 

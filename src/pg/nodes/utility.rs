@@ -3,13 +3,14 @@
 use std::ffi::c_char;
 use std::ptr;
 
-use pgrx::pg_sys::{self, AlterTableType::*, NodeTag, ObjectType, Oid};
+use pgrx::pg_sys::AlterTableType::*;
+use pgrx::pg_sys::{self, NodeTag, ObjectType, Oid};
 
-use super::call::PLANTED;
-use super::node::{self, downcast, items};
-use super::relation::Lock;
-use super::row::Width;
-use super::text;
+use crate::pg::catalog::relation::Lock;
+use crate::pg::executor::row::Width;
+use crate::pg::nodes::{self, downcast, items};
+use crate::pg::utils::call::PLANTED;
+use crate::pg::utils::text;
 
 /// A parse tree that we are free to change.
 pub enum Utility<'a> {
@@ -30,7 +31,7 @@ pub enum Utility<'a> {
 
 impl Utility<'_> {
     /// Whether [`Utility::new`] might want the statement, which is cheaper to ask.
-    pub(super) fn is_of_interest(tag: NodeTag) -> bool {
+    pub(in crate::pg) fn is_of_interest(tag: NodeTag) -> bool {
         use NodeTag::*;
         matches!(
             tag,
@@ -60,7 +61,7 @@ impl Utility<'_> {
 
     /// # Safety
     /// `tree` is a utility statement that nobody else refers to.
-    pub(super) unsafe fn new(tree: *mut pg_sys::Node) -> Option<Self> {
+    pub(in crate::pg) unsafe fn new(tree: *mut pg_sys::Node) -> Option<Self> {
         // SAFETY: The tag says which struct it is, and the grammar fills in the fields we follow.
         unsafe {
             match (*tree).type_ {
@@ -171,11 +172,11 @@ impl CopyFrom<'_> {
     pub fn call_for_each_row(&mut self, function: &[&str]) {
         // SAFETY: Builds raw parse nodes, as the grammar does.
         unsafe {
-            let call = pg_sys::makeFuncCall(node::name(function), ptr::null_mut(), PLANTED, -1);
+            let call = pg_sys::makeFuncCall(nodes::name(function), ptr::null_mut(), PLANTED, -1);
             self.0.whereClause = if self.0.whereClause.is_null() {
                 call.cast()
             } else {
-                let both = node::list([self.0.whereClause.cast(), call.cast()]);
+                let both = nodes::list([self.0.whereClause.cast(), call.cast()]);
                 pg_sys::makeBoolExpr(pg_sys::BoolExprType::AND_EXPR, both, -1).cast()
             };
         }
@@ -211,7 +212,7 @@ impl<'a> ColumnType<'a> {
     }
 
     pub fn make_serial(&mut self, width: Width) {
-        self.name.names = node::name(&[match width {
+        self.name.names = nodes::name(&[match width {
             Width::Smallint => "smallserial",
             Width::Integer => "serial",
             Width::Bigint => "bigserial",
@@ -219,7 +220,7 @@ impl<'a> ColumnType<'a> {
     }
 
     pub fn make_integer(&mut self, width: Width) {
-        self.name.names = node::name(&["pg_catalog", width.type_name()]);
+        self.name.names = nodes::name(&["pg_catalog", width.type_name()]);
     }
 }
 

@@ -2,9 +2,9 @@
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::ffi::bare;
-use super::memory;
 use crate::error::Result;
+use crate::pg::ffi::bare;
+use crate::pg::utils::memory;
 
 pub fn database() -> Oid {
     // SAFETY: Reads a global.

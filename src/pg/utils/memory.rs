@@ -5,8 +5,8 @@ use std::{iter, ptr};
 
 use pgrx::pg_sys::{self, MemoryContext};
 
-use super::entry::guarded;
 use crate::error::Result;
+use crate::pg::utils::entry::guarded;
 
 /// Calls `callback` once, when `context` is next reset or deleted.
 ///

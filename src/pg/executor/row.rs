@@ -6,8 +6,8 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::compat;
-use super::relation::Relation;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::compat;
 
 /// An integer type.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,11 +18,11 @@ pub enum Width {
 }
 
 impl Width {
-    pub(super) fn of(type_oid: Oid) -> Option<Self> {
+    pub(in crate::pg) fn of(type_oid: Oid) -> Option<Self> {
         [Self::Smallint, Self::Integer, Self::Bigint].into_iter().find(|w| w.oid() == type_oid)
     }
 
-    pub(super) fn oid(self) -> Oid {
+    pub(in crate::pg) fn oid(self) -> Oid {
         match self {
             Self::Smallint => pg_sys::INT2OID,
             Self::Integer => pg_sys::INT4OID,
@@ -47,7 +47,7 @@ impl Width {
         }
     }
 
-    pub(super) fn decode(self, datum: Datum) -> i64 {
+    pub(in crate::pg) fn decode(self, datum: Datum) -> i64 {
         const { assert!(size_of::<Datum>() == 8, "bigint must be passed by value") };
         match self {
             Self::Smallint => (datum.value() as i16).into(),
@@ -85,7 +85,7 @@ impl IdColumn {
         None
     }
 
-    pub(super) fn index(self) -> usize {
+    pub(in crate::pg) fn index(self) -> usize {
         self.number as usize - 1
     }
 }
@@ -100,7 +100,7 @@ pub trait NewRow {
 
 /// # Safety
 /// `descriptor` is valid.
-pub(super) unsafe fn breaks_not_null(
+pub(in crate::pg) unsafe fn breaks_not_null(
     descriptor: pg_sys::TupleDesc,
     is_null: impl Fn(usize) -> bool,
 ) -> bool {
@@ -115,7 +115,7 @@ pub(super) unsafe fn breaks_not_null(
 
 /// Tells one executor slot from another: the address of its `ctid`.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct SlotId(pub(super) usize);
+pub struct SlotId(pub(in crate::pg) usize);
 
 /// The row that a trigger function is given.
 pub struct TriggerRow<'a> {
@@ -129,7 +129,7 @@ pub struct TriggerRow<'a> {
 impl TriggerRow<'_> {
     /// # Safety
     /// Unless null, `tuple` is a row of `relation`, fetched from `slot`. All last as long as the result.
-    pub(super) unsafe fn new(
+    pub(in crate::pg) unsafe fn new(
         relation: pg_sys::Relation,
         tuple: pg_sys::HeapTuple,
         slot: *mut pg_sys::TupleTableSlot,
@@ -142,7 +142,7 @@ impl TriggerRow<'_> {
         SlotId(self.slot.addr() + std::mem::offset_of!(pg_sys::TupleTableSlot, tts_tid))
     }
 
-    pub(super) fn into_datum(self) -> Datum {
+    pub(in crate::pg) fn into_datum(self) -> Datum {
         self.tuple.into()
     }
 

@@ -13,10 +13,11 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::local::BackendLocal;
-use super::relation::Relation;
-use super::{compat, ffi, memory, session};
 use crate::error::{Error, Result};
+use crate::pg::catalog::relation::Relation;
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::{memory, session};
+use crate::pg::{compat, ffi};
 
 /// `HTAB`. The table's name follows it directly, and is also its memory context's identifier.
 #[repr(C)]

@@ -8,10 +8,12 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::row::{SlotId, TriggerRow, Width};
-use super::trigger::{Firing, TriggerCall};
-use super::{node, shmem, text};
 use crate::error::{Error, Result};
+use crate::pg::catalog::trigger::{Firing, TriggerCall};
+use crate::pg::executor::row::{SlotId, TriggerRow, Width};
+use crate::pg::nodes;
+use crate::pg::storage::shmem;
+use crate::pg::utils::text;
 
 /// Exports `fn(&Call) -> Result<impl Into<Value>>` functions, each as the symbol `autoinc_<name>`.
 macro_rules! sql_functions {
@@ -28,7 +30,7 @@ macro_rules! sql_functions {
             #[unsafe(export_name = concat!("autoinc_", stringify!($name)))]
             unsafe extern "C-unwind" fn entry(fcinfo: FunctionCallInfo) -> Datum {
                 // SAFETY: Only the function manager calls this.
-                unsafe { $crate::pg::call::dispatch(fcinfo, |call| Ok($name(call)?.into())) }
+                unsafe { $crate::pg::utils::call::dispatch(fcinfo, |call| Ok($name(call)?.into())) }
             }
         };
     )*};
@@ -44,7 +46,7 @@ pub unsafe fn dispatch(
 ) -> Datum {
     // SAFETY: As the caller promises.
     unsafe {
-        let Value(result) = super::entry::guarded(|| {
+        let Value(result) = crate::pg::utils::entry::guarded(|| {
             if shmem::shared().is_some() {
                 function(&Call(fcinfo))
             } else {
@@ -121,7 +123,7 @@ impl Call {
     pub fn trigger(&self, firing: Firing) -> Option<TriggerCall<'_>> {
         // SAFETY: The context is null or a node.
         unsafe {
-            TriggerCall::new(node::downcast::<pg_sys::TriggerData>((*self.0).context)?, firing)
+            TriggerCall::new(nodes::downcast::<pg_sys::TriggerData>((*self.0).context)?, firing)
         }
     }
 
@@ -131,7 +133,7 @@ impl Call {
     pub fn require_planted(&self) -> Result<()> {
         // SAFETY: `flinfo` is null or valid, and its expression null or a node.
         let call = unsafe {
-            (*self.0).flinfo.as_ref().and_then(|f| node::downcast::<pg_sys::FuncExpr>(f.fn_expr))
+            (*self.0).flinfo.as_ref().and_then(|f| nodes::downcast::<pg_sys::FuncExpr>(f.fn_expr))
         };
         match call {
             Some(call) if call.funcformat == PLANTED => Ok(()),
@@ -144,7 +146,7 @@ impl Call {
         // SAFETY: The first call checks that a set is wanted, and sets up the store and descriptor.
         unsafe {
             pg_sys::InitMaterializedSRF(self.0, 0);
-            let result = node::downcast::<pg_sys::ReturnSetInfo>((*self.0).resultinfo)
+            let result = nodes::downcast::<pg_sys::ReturnSetInfo>((*self.0).resultinfo)
                 .expect("a set-returning call has result information");
             assert_eq!((*result.setDesc).natts as usize, N, "the SQL definition does not match");
             for row in rows {
@@ -158,7 +160,8 @@ impl Call {
     }
 }
 
-pub(super) const PLANTED: pg_sys::CoercionForm::Type = pg_sys::CoercionForm::COERCE_SQL_SYNTAX;
+pub(in crate::pg) const PLANTED: pg_sys::CoercionForm::Type =
+    pg_sys::CoercionForm::COERCE_SQL_SYNTAX;
 
 /// A result, or a field of one.
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU32;
 
 use pgrx::{pg_guard, pg_sys};
 
-use super::local::BackendLocal;
+use crate::pg::utils::local::BackendLocal;
 
 /// All zeroes is a valid value.
 #[repr(C)]

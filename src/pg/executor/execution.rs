@@ -2,8 +2,8 @@
 
 use pgrx::pg_sys::{self, CmdType};
 
-use super::node::{downcast, items};
-use super::query::STAND_IN_LOCATION;
+use crate::pg::nodes::query::STAND_IN_LOCATION;
+use crate::pg::nodes::{downcast, items};
 
 #[derive(Clone, Copy)]
 pub struct Execution<'a>(&'a pg_sys::QueryDesc);
@@ -14,7 +14,7 @@ impl Execution<'_> {
     /// # Safety
     /// `query` has been started, and does not run while the result is in use.
     #[inline]
-    pub(super) unsafe fn of(query: *mut pg_sys::QueryDesc) -> Option<Self> {
+    pub(in crate::pg) unsafe fn of(query: *mut pg_sys::QueryDesc) -> Option<Self> {
         // SAFETY: Starting a query opens its targets, except for partitions that it routes to.
         unsafe {
             items::<pg_sys::ResultRelInfo>((*(*query).estate).es_opened_result_relations)
@@ -36,7 +36,7 @@ impl Execution<'_> {
         self.0.operation == CmdType::CMD_INSERT && !self.plan().hasModifyingCTE
     }
 
-    /// Whether its row has a [stand-in](super::query::Query::stand_in_for_null) for an id.
+    /// Whether its row has a [stand-in](crate::pg::nodes::query::Query::stand_in_for_null) for an id.
     pub fn has_stand_in(self) -> bool {
         // SAFETY: The plan's nodes are valid, and a target list holds target entries.
         unsafe {

@@ -4,9 +4,9 @@ use std::slice;
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::relation::Relation;
-use super::row::TriggerRow;
-use super::{session, text};
+use crate::pg::catalog::relation::Relation;
+use crate::pg::executor::row::TriggerRow;
+use crate::pg::utils::{session, text};
 
 /// When a trigger fires, as the bits of `pg_trigger.tgtype`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -106,7 +106,7 @@ impl<'a> TriggerCall<'a> {
     ///
     /// # Safety
     /// `data` is what the trigger manager passed.
-    pub(super) unsafe fn new(data: &'a pg_sys::TriggerData, firing: Firing) -> Option<Self> {
+    pub(in crate::pg) unsafe fn new(data: &'a pg_sys::TriggerData, firing: Firing) -> Option<Self> {
         // SAFETY: As the caller promises.
         let trigger = unsafe { &*data.tg_trigger };
         (trigger.tgtype as u32 == firing.0 && is_plain(trigger)).then_some(Self(data))

@@ -1,11 +1,15 @@
 //! Questions to the system catalogs.
 
+pub mod relation;
+pub mod trigger;
+
 use std::ptr;
 
 use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 
-use super::row::Width;
-use super::{compat, ffi, node, session, text};
+use crate::pg::executor::row::Width;
+use crate::pg::utils::{session, text};
+use crate::pg::{compat, ffi, nodes};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Class {
@@ -196,7 +200,7 @@ pub fn owned_sequence(table: Oid, column: i16) -> Option<Oid> {
 
 pub fn owns_any_sequence(table: Oid) -> bool {
     // SAFETY: Returns a list of OIDs.
-    unsafe { !node::oids(pg_sys::getOwnedSequences(table)).is_empty() }
+    unsafe { !nodes::oids(pg_sys::getOwnedSequences(table)).is_empty() }
 }
 
 /// The table and column that own a sequence.

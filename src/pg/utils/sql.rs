@@ -6,9 +6,9 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::catalog::{self, Class};
-use super::local::BackendLocal;
-use super::text;
+use crate::pg::catalog::{self, Class};
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::text;
 
 static RUNNING: BackendLocal<Cell<*const c_char>> = BackendLocal::new(Cell::new(ptr::null()));
 
@@ -38,7 +38,7 @@ pub fn execute(statement: &str) -> u64 {
 }
 
 /// Whether a hook has been called for the text that [`execute`] is running.
-pub(super) fn is_ours(statement: *const c_char) -> bool {
+pub(in crate::pg) fn is_ours(statement: *const c_char) -> bool {
     !statement.is_null() && statement == RUNNING.get()
 }
 

@@ -4,12 +4,12 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, CmdType, Datum, Node, Oid};
 
-use super::call::PLANTED;
-use super::node::{self, downcast, items};
-use super::row::IdColumn;
+use crate::pg::executor::row::IdColumn;
+use crate::pg::nodes::{self, downcast, items};
+use crate::pg::utils::call::PLANTED;
 
 /// Marks a constant as a stand-in. PostgreSQL takes any negative position for "unknown".
-pub(super) const STAND_IN_LOCATION: i32 = -0x1D;
+pub(in crate::pg) const STAND_IN_LOCATION: i32 = -0x1D;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Command {
@@ -57,7 +57,7 @@ impl Expression {
     }
 
     fn call(function: Oid, result: Oid, arguments: &[Self]) -> Self {
-        let arguments = node::list(arguments.iter().map(|argument| argument.0.cast()));
+        let arguments = nodes::list(arguments.iter().map(|argument| argument.0.cast()));
         // SAFETY: Only builds a node.
         Self(unsafe {
             pg_sys::makeFuncExpr(function, result, arguments, Oid::INVALID, Oid::INVALID, PLANTED)
@@ -71,7 +71,7 @@ impl Expression {
         // SAFETY: It is a valid expression.
         unsafe {
             downcast::<pg_sys::NextValueExpr>(self.0).is_some()
-                || node::nextval_call(self.0).is_some_and(|(oid, at)| oid == sequence && at < 0)
+                || nodes::nextval_call(self.0).is_some_and(|(oid, at)| oid == sequence && at < 0)
         }
     }
 }
@@ -82,7 +82,7 @@ pub struct Query<'a>(&'a mut pg_sys::Query);
 impl<'a> Query<'a> {
     /// # Safety
     /// `query` is the tree that the planner was given.
-    pub(super) unsafe fn new(query: &'a mut pg_sys::Query) -> Self {
+    pub(in crate::pg) unsafe fn new(query: &'a mut pg_sys::Query) -> Self {
         Self(query)
     }
 
@@ -113,11 +113,11 @@ impl<'a> Query<'a> {
         }
         // SAFETY: An INSERT has a join tree, whose list holds nodes.
         unsafe {
-            match node::cells((*self.0.jointree).fromlist) {
+            match nodes::cells((*self.0.jointree).fromlist) {
                 [] => Some(1),
                 [source] => {
                     let source = downcast::<pg_sys::RangeTblRef>(source.ptr_value)?;
-                    let rows = node::cells(self.range_table_entry(source.rtindex).values_lists);
+                    let rows = nodes::cells(self.range_table_entry(source.rtindex).values_lists);
                     (!rows.is_empty()).then_some(rows.len() as u32)
                 }
                 _ => None,
@@ -174,7 +174,7 @@ impl<'a> Query<'a> {
                 for row in
                     items::<pg_sys::List>(self.range_table_entry(variable.varno).values_lists)
                 {
-                    let cell = &mut node::cells(row)[variable.varattno as usize - 1];
+                    let cell = &mut nodes::cells(row)[variable.varattno as usize - 1];
                     replace(&mut *ptr::from_mut(&mut cell.ptr_value).cast());
                 }
             }
@@ -206,7 +206,7 @@ impl<'a> Query<'a> {
     /// Has `function` called as soon as each row is inserted or updated, the way a view's
     /// `WITH CHECK OPTION` is tested. It must return true.
     pub fn call_when_written(&mut self, function: Oid, arguments: &[Expression]) {
-        let check = node::make::<pg_sys::WithCheckOption>();
+        let check = nodes::make::<pg_sys::WithCheckOption>();
         check.kind = pg_sys::WCOKind::WCO_VIEW_CHECK;
         check.qual = Expression::call(function, pg_sys::BOOLOID, arguments).0;
         // SAFETY: The list holds nodes of this type.
@@ -233,7 +233,7 @@ impl<'a> Query<'a> {
 
     fn range_table_entry(&self, index: i32) -> &pg_sys::RangeTblEntry {
         // SAFETY: The list holds range table entries, numbered from 1.
-        unsafe { &*node::cells(self.0.rtable)[index as usize - 1].ptr_value.cast() }
+        unsafe { &*nodes::cells(self.0.rtable)[index as usize - 1].ptr_value.cast() }
     }
 
     fn merge_actions(

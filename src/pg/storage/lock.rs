@@ -2,7 +2,7 @@
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::session;
+use crate::pg::utils::session;
 
 /// Shown by `pg_locks` as `objsubid`, in a lock of type `object` on the table.
 #[derive(Clone, Copy)]

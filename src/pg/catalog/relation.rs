@@ -5,8 +5,9 @@ use std::slice;
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::row::Width;
-use super::{compat, ffi, node, session, text};
+use crate::pg::executor::row::Width;
+use crate::pg::utils::{session, text};
+use crate::pg::{compat, ffi, nodes};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(i32)]
@@ -91,12 +92,12 @@ impl Relation {
         Some(Self { data, unlock: Lock::Held })
     }
 
-    pub(super) fn as_ptr(&self) -> pg_sys::Relation {
+    pub(in crate::pg) fn as_ptr(&self) -> pg_sys::Relation {
         self.data.as_ptr()
     }
 
     /// Any catalog access may rebuild the entry, so the reference must not be kept across one.
-    pub(super) fn data(&self) -> &pg_sys::RelationData {
+    pub(in crate::pg) fn data(&self) -> &pg_sys::RelationData {
         // SAFETY: An open relation's entry stays at its address.
         unsafe { self.data.as_ref() }
     }
@@ -169,7 +170,7 @@ impl Relation {
     }
 
     /// Copies of all attributes, dropped ones too.
-    pub(super) fn attributes(&self) -> impl Iterator<Item = pg_sys::FormData_pg_attribute> {
+    pub(in crate::pg) fn attributes(&self) -> impl Iterator<Item = pg_sys::FormData_pg_attribute> {
         // SAFETY: The descriptor is fetched anew for each index, and never loses an attribute.
         unsafe {
             (0..(*self.data().rd_att).natts as usize)
@@ -205,7 +206,7 @@ impl Relation {
         // SAFETY: The column exists, and the result is null or an expression.
         unsafe {
             let default = pg_sys::build_column_default(self.as_ptr(), column.number.into());
-            match node::nextval_call(default) {
+            match nodes::nextval_call(default) {
                 Some((sequence, _)) => ColumnDefault::Nextval(sequence),
                 None if default.is_null() => ColumnDefault::Absent,
                 None => ColumnDefault::Other,
@@ -216,7 +217,7 @@ impl Relation {
     /// The valid indexes over all rows whose first column is `column`.
     pub fn indexes_led_by(&self, column: i16) -> impl Iterator<Item = Relation> + use<> {
         // SAFETY: Returns a list of OIDs.
-        let indexes = unsafe { node::oids(pg_sys::RelationGetIndexList(self.as_ptr())) };
+        let indexes = unsafe { nodes::oids(pg_sys::RelationGetIndexList(self.as_ptr())) };
         indexes.into_iter().filter_map(|oid| Self::visit(oid, Lock::AccessShare)).filter(
             // SAFETY: An index has its pg_index row, with at least one key.
             move |index| unsafe {
@@ -239,7 +240,7 @@ impl Relation {
             return Vec::new();
         }
         // SAFETY: Returns a list of OIDs.
-        unsafe { node::oids(ffi::get_partition_ancestors(self.oid())) }
+        unsafe { nodes::oids(ffi::get_partition_ancestors(self.oid())) }
     }
 
     /// The direct partitions, each with whether it is a leaf.

@@ -7,11 +7,11 @@ use std::ptr;
 use pgrx::pg_sys::ForkNumber::{INIT_FORKNUM, MAIN_FORKNUM};
 use pgrx::pg_sys::{self, Oid};
 
-use super::compat::{self, Storage};
-use super::ffi::{self, bare};
-use super::local::BackendLocal;
-use super::relation::{Lock, Persistence, Relation};
-use super::session;
+use crate::pg::catalog::relation::{Lock, Persistence, Relation};
+use crate::pg::compat::{self, Storage};
+use crate::pg::ffi::{self, bare};
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::session;
 
 /// In `log_cnt`: the page is ahead of the WAL. To `nextval`, like 0, it says "log before you go on".
 const AHEAD_OF_WAL: i64 = -1;

@@ -6,13 +6,14 @@ use std::iter;
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::call::Call;
-use super::ffi::bare;
-use super::local::BackendLocal;
-use super::relation::Relation;
-use super::row::{self, IdColumn, NewRow};
-use super::{compat, memory, session};
 use crate::error::{Error, Result};
+use crate::pg::catalog::relation::Relation;
+use crate::pg::compat;
+use crate::pg::executor::row::{self, IdColumn, NewRow};
+use crate::pg::ffi::bare;
+use crate::pg::utils::call::Call;
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::{memory, session};
 
 /// The state of the innermost running `COPY FROM`, which it leaves on the error context stack.
 fn innermost() -> Option<pg_sys::CopyFromState> {
@@ -26,7 +27,7 @@ fn innermost() -> Option<pg_sys::CopyFromState> {
 }
 
 /// The input line that an error raised now would be blamed on.
-pub(super) fn current_line() -> Option<u64> {
+pub(in crate::pg) fn current_line() -> Option<u64> {
     // SAFETY: The state is live.
     innermost().map(|state| unsafe { bare::autoinc_copy_line(state) })
 }
@@ -152,7 +153,7 @@ impl Mask {
         }
     }
 
-    pub(super) fn reapply() {
+    pub(in crate::pg) fn reapply() {
         if let Some(mask) = &*MASK.borrow() {
             mask.set_hidden(true);
         }

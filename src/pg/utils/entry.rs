@@ -7,9 +7,9 @@ use std::ptr;
 use pgrx::pg_sys::panic::pgrx_extern_c_guard;
 use pgrx::{PgSqlErrorCode, PgTryBuilder};
 
-use super::ffi::bare;
-use super::text;
 use crate::error::{Error, Result};
+use crate::pg::ffi::bare;
+use crate::pg::utils::text;
 
 /// An error with its text in PostgreSQL's memory, so that a `longjmp` leaks nothing.
 #[derive(Clone, Copy)]

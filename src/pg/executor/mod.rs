@@ -1,0 +1,5 @@
+//! Running statements.
+
+pub mod copy;
+pub mod execution;
+pub mod row;

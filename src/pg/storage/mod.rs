@@ -1,0 +1,6 @@
+//! Pages, scans, locks and shared memory.
+
+pub mod lock;
+pub mod scan;
+pub mod sequence;
+pub mod shmem;

@@ -1,0 +1,11 @@
+//! The function manager, errors, memory, settings and the like.
+
+pub mod call;
+pub mod entry;
+pub mod guc;
+pub mod lastval;
+pub mod local;
+pub(super) mod memory;
+pub mod session;
+pub mod sql;
+pub(super) mod text;
