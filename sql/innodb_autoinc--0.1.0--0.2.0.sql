@@ -1,0 +1,1 @@
+\echo Use "ALTER EXTENSION innodb_autoinc UPDATE" to load this file. \quit
