@@ -60,6 +60,15 @@ CREATE FUNCTION last_insert_id(id bigint) RETURNS bigint
     AS 'MODULE_PATHNAME', 'autoinc_set_last_insert_id' LANGUAGE c VOLATILE PARALLEL UNSAFE;
 COMMENT ON FUNCTION last_insert_id(bigint) IS 'returns its argument and makes it the last-insert id';
 
+CREATE FUNCTION mysql_insert_id() RETURNS bigint
+    AS 'MODULE_PATHNAME', 'autoinc_mysql_insert_id' LANGUAGE c STABLE PARALLEL RESTRICTED;
+COMMENT ON FUNCTION mysql_insert_id() IS 'id that a MySQL driver would report for the latest insert, or 0';
+
+CREATE SEQUENCE autoinc.insert_id;
+COMMENT ON SEQUENCE autoinc.insert_id IS
+    'internal: what lastval() reads under autoinc.emulate; it never moves';
+GRANT SELECT ON SEQUENCE autoinc.insert_id TO PUBLIC;
+
 -- One table.
 
 CREATE FUNCTION autoinc.attach(
@@ -152,20 +161,8 @@ WHERE t.tgfoid = 'autoinc.follow_update'::regproc AND t.tgparentid = 0;
 COMMENT ON VIEW autoinc.tables IS 'managed tables that the current user has a privilege on';
 GRANT SELECT ON autoinc.tables TO PUBLIC;
 
--- Calls that the hooks plant in statements.  copied_row is not VOLATILE, or COPY would not batch;
--- it is evaluated for every row all the same.
-
-CREATE FUNCTION autoinc.begin_row(
-    id anyelement, tbl regclass, node bigint, source bigint, early boolean
-) RETURNS anyelement
-    AS 'MODULE_PATHNAME', 'autoinc_begin_row' LANGUAGE c VOLATILE PARALLEL UNSAFE;
-COMMENT ON FUNCTION autoinc.begin_row IS 'internal: a row is about to be inserted';
-
-CREATE FUNCTION autoinc.row_written(
-    id anyelement, tbl regclass, node bigint, slot tid, may_change_id boolean
-) RETURNS boolean
-    AS 'MODULE_PATHNAME', 'autoinc_row_written' LANGUAGE c VOLATILE PARALLEL UNSAFE;
-COMMENT ON FUNCTION autoinc.row_written IS 'internal: a row has been inserted or updated';
+-- The utility hook adds this call to COPY's WHERE clause.  It is not VOLATILE, or COPY would not
+-- batch; it is evaluated for every row all the same.
 
 CREATE FUNCTION autoinc.copied_row() RETURNS boolean
     AS 'MODULE_PATHNAME', 'autoinc_copied_row' LANGUAGE c STABLE PARALLEL UNSAFE;
@@ -173,4 +170,4 @@ COMMENT ON FUNCTION autoinc.copied_row IS 'internal: COPY has read a row';
 
 -- Inserts need these whatever the default privileges say.  Each function checks its caller.
 GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA autoinc TO PUBLIC;
-GRANT EXECUTE ON FUNCTION last_insert_id(), last_insert_id(bigint) TO PUBLIC;
+GRANT EXECUTE ON FUNCTION last_insert_id(), last_insert_id(bigint), mysql_insert_id() TO PUBLIC;

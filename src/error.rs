@@ -20,6 +20,8 @@ pub enum Error {
     NotATable { relation: String },
     #[error("\"{table}\" is a partition")]
     IsPartition { table: String },
+    #[error("table \"{table}\" shares the counter of table \"{root}\"")]
+    IsChild { table: String, root: String },
     #[error("\"{partition}\" has an auto-increment column that table \"{table}\" lacks")]
     ManagedPartition { table: String, partition: String },
     #[error("column \"{column}\" of table \"{table}\" does not exist")]
@@ -50,10 +52,16 @@ pub enum Error {
     Exhausted { table: String, max: i64 },
     #[error("must be owner of table {table}")]
     NotOwner { table: String },
+    #[error("must be owner of sequence {sequence}")]
+    NotSequenceOwner { sequence: String },
     #[error("permission denied for table {table}")]
     NoPrivilege { table: String },
     #[error("the counter of table \"{table}\" is volatile, so a standby does not have it")]
     VolatileOnStandby { table: String },
+    #[error("the volatile counter of table \"{table}\" cannot be derived in this transaction")]
+    Underived { table: String },
+    #[error("a row of table \"{table}\" has gone to a partition that gives no ids")]
+    Unnumbered { table: String },
     #[error("an innodb_autoinc type cannot be used for {object}")]
     MisplacedType { object: String },
     #[error("autoinc.{function}() must be fired {firing}, once, without arguments or a condition")]
@@ -85,10 +93,14 @@ impl Error {
             | Self::UnfitSequence { .. }
             | Self::SharedSequence { .. }
             | Self::SequenceInUse { .. }
+            | Self::Underived { .. }
+            | Self::Unnumbered { .. }
             | Self::VolatileOnStandby { .. } => ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
             Self::NoSuchRelation { .. } => ERRCODE_UNDEFINED_TABLE,
             Self::NoSuchSchema { .. } => ERRCODE_INVALID_SCHEMA_NAME,
-            Self::NotATable { .. } | Self::IsPartition { .. } => ERRCODE_WRONG_OBJECT_TYPE,
+            Self::NotATable { .. } | Self::IsPartition { .. } | Self::IsChild { .. } => {
+                ERRCODE_WRONG_OBJECT_TYPE
+            }
             Self::NoSuchColumn { .. } => ERRCODE_UNDEFINED_COLUMN,
             Self::NotInteger { .. } => ERRCODE_DATATYPE_MISMATCH,
             Self::NoIndex { .. } | Self::SecondColumn { .. } | Self::ManagedPartition { .. } => {
@@ -102,7 +114,9 @@ impl Error {
             Self::Dump(_) => ERRCODE_INVALID_PARAMETER_VALUE,
             Self::AboveMaximum { .. } => ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
             Self::Exhausted { .. } => ERRCODE_SEQUENCE_GENERATOR_LIMIT_EXCEEDED,
-            Self::NotOwner { .. } | Self::NoPrivilege { .. } => ERRCODE_INSUFFICIENT_PRIVILEGE,
+            Self::NotOwner { .. } | Self::NotSequenceOwner { .. } | Self::NoPrivilege { .. } => {
+                ERRCODE_INSUFFICIENT_PRIVILEGE
+            }
             Self::MisplacedType { .. } | Self::InternalFunction => ERRCODE_FEATURE_NOT_SUPPORTED,
             Self::BadTrigger { .. } => ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED,
             Self::TriggerSortsLast { .. } => ERRCODE_INVALID_NAME,
@@ -129,6 +143,7 @@ impl Error {
                 "Only ordinary and partitioned tables can have an auto-increment column."
             }
             Self::IsPartition { .. } => "Use the partitioned table, whose counter it shares.",
+            Self::IsChild { .. } => "Use the table that it inherits from.",
             Self::ManagedPartition { .. } => {
                 "Call autoinc.attach() on the partitioned table or autoinc.detach() on the other."
             }
@@ -155,9 +170,19 @@ impl Error {
                 "Widen the column, or call autoinc.attach() with a higher max_value."
             }
             Self::NotOwner { .. } => "Only the owner can attach, detach or move a counter.",
+            Self::NotSequenceOwner { .. } => {
+                "The column's default draws from it. Drop the default, and the column gets a new one."
+            }
             Self::NoPrivilege { .. } => "Any privilege on the table lets you see its counter.",
             Self::VolatileOnStandby { .. } => {
                 "Ask the primary, or call autoinc.set_persistent() there."
+            }
+            Self::Underived { .. } => {
+                "A foreign server could not be asked before the transaction changed the table. \
+                 Commit that change first."
+            }
+            Self::Unnumbered { .. } => {
+                "Its triggers have just been disabled. Run the statement again."
             }
             Self::MisplacedType { .. } => {
                 "Like serial, it only declares a column of a table. Use bigint here."

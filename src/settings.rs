@@ -1,28 +1,92 @@
 //! The `autoinc.` settings. No plan depends on them: each statement reads them as it runs.
 
+use std::ffi::CStr;
 use std::num::NonZeroU16;
 
 use autoinc_rules::{Grid, LockMode};
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
-use crate::pg::utils::{guc, session};
+use crate::pg::utils::guc::{self, Definition, Label, Setting};
+use crate::pg::utils::session;
 
-static LOCK_MODE: GucSetting<i32> = GucSetting::<i32>::new(1);
+const SERVERS: [&[&CStr]; 4] = [&[c"off"], &[c"mysql-5.7"], &[c"mysql-8"], &[c"mariadb"]];
+const MYSQL_5_7: i32 = 1;
+const MYSQL_8: i32 = 2;
+const LOCK_MODES: [&[&CStr]; 3] =
+    [&[c"traditional", c"0"], &[c"consecutive", c"1"], &[c"interleaved", c"2"]];
+
+/// Declares a setting, and a function that gives its value in force.
+macro_rules! settings {
+    ($(
+        $definition:ident, $function:ident: $type:ty = $default:expr, else $fallback:expr, shown $shown:expr,
+        $name:literal, $summary:literal, $detail:literal;
+    )*) => {$(
+        struct $definition;
+
+        impl Definition for $definition {
+            type Value = $type;
+            const LABEL: Label = Label { name: $name, summary: $summary, detail: $detail };
+
+            fn setting() -> &'static Setting<$type> {
+                static SETTING: Setting<$type> = Setting::new($default);
+                &SETTING
+            }
+
+            fn shown() -> &'static CStr {
+                $shown($function())
+            }
+        }
+
+        #[inline]
+        fn $function() -> $type {
+            $definition::setting().chosen().unwrap_or_else(|| $fallback)
+        }
+    )*};
+}
+
+settings! {
+    Emulate, server: i32 = 0, else 0, shown |index| SERVERS[index as usize][0],
+    c"autoinc.emulate",
+    c"Sets the server whose behaviour applications see.",
+    c"It also supplies the other settings, where nobody has set them.";
+
+    Mode, mode: i32 = 1, else if server() == MYSQL_8 { 2 } else { 1 },
+    shown |index| LOCK_MODES[index as usize][0],
+    c"autoinc.lock_mode",
+    c"Sets which inserts hold the AUTO-INC lock.",
+    c"As innodb_autoinc_lock_mode: all (traditional, 0), bulk (consecutive, 1) or none (interleaved, 2).";
+
+    UpdateAdvances, update_advances: bool = true, else server() != MYSQL_5_7, shown on_or_off,
+    c"autoinc.update_advances_counter",
+    c"Moves the counter past an id that UPDATE stores.",
+    c"On is MySQL 8.0's behaviour, off is 5.7's.";
+
+    Persistent, is_persistent: bool = true, else server() != MYSQL_5_7, shown on_or_off,
+    c"autoinc.persistent",
+    c"Gives newly managed columns a WAL-logged counter.",
+    c"On is MySQL 8.0's behaviour. Off is 5.7's: MAX(id) + 1 after a restart.";
+
+    ManageNew, manages_new: bool = false, else emulates(), shown on_or_off,
+    c"autoinc.manage_new_tables",
+    c"Manages a serial or identity column that comes to lead its table's primary key.",
+    c"Unless it is set, it is on while autoinc.emulate is.";
+}
+
 static INCREMENT: GucSetting<i32> = GucSetting::<i32>::new(1);
 static OFFSET: GucSetting<i32> = GucSetting::<i32>::new(1);
 static NO_AUTO_VALUE_ON_ZERO: GucSetting<bool> = GucSetting::<bool>::new(false);
-static UPDATE_ADVANCES_COUNTER: GucSetting<bool> = GucSetting::<bool>::new(true);
-static PERSISTENT: GucSetting<bool> = GucSetting::<bool>::new(true);
+
+fn on_or_off(value: bool) -> &'static CStr {
+    if value { c"on" } else { c"off" }
+}
 
 pub fn define() {
+    guc::define_choice::<Emulate>(&SERVERS);
+    guc::define_choice::<Mode>(&LOCK_MODES);
+    guc::define_boolean::<UpdateAdvances>();
+    guc::define_boolean::<Persistent>();
+    guc::define_boolean::<ManageNew>();
     let flags = GucFlags::default;
-    guc::define(
-        c"autoinc.lock_mode",
-        c"Sets which inserts hold the AUTO-INC lock.",
-        c"As innodb_autoinc_lock_mode: all (traditional, 0), bulk (consecutive, 1) or none (interleaved, 2).",
-        &LOCK_MODE,
-        &[[c"traditional", c"0"], [c"consecutive", c"1"], [c"interleaved", c"2"]],
-    );
     for (name, summary, detail, setting) in [
         (
             c"autoinc.auto_increment_increment",
@@ -48,39 +112,32 @@ pub fn define() {
             flags(),
         );
     }
-    for (name, summary, detail, setting) in [
-        (
-            c"autoinc.no_auto_value_on_zero",
-            c"Stores an id of 0 instead of generating one.",
-            c"As MySQL's NO_AUTO_VALUE_ON_ZERO mode.",
-            &NO_AUTO_VALUE_ON_ZERO,
-        ),
-        (
-            c"autoinc.update_advances_counter",
-            c"Moves the counter past an id that UPDATE stores.",
-            c"On is MySQL 8.0's behaviour, off is 5.7's.",
-            &UPDATE_ADVANCES_COUNTER,
-        ),
-        (
-            c"autoinc.persistent",
-            c"Gives newly managed columns a WAL-logged counter.",
-            c"On is MySQL 8.0's behaviour. Off is 5.7's: MAX(id) + 1 after a restart.",
-            &PERSISTENT,
-        ),
-    ] {
-        GucRegistry::define_bool_guc(name, summary, detail, setting, GucContext::Userset, flags());
-    }
-    session::reserve_setting_prefix(c"autoinc");
+    GucRegistry::define_bool_guc(
+        c"autoinc.no_auto_value_on_zero",
+        c"Stores an id of 0 instead of generating one.",
+        c"As MySQL's NO_AUTO_VALUE_ON_ZERO mode.",
+        &NO_AUTO_VALUE_ON_ZERO,
+        GucContext::Userset,
+        flags(),
+    );
+    guc::reserve_prefix(c"autoinc");
 }
 
+#[inline]
+pub fn emulates() -> bool {
+    server() != 0
+}
+
+#[inline]
 pub fn lock_mode() -> LockMode {
-    match LOCK_MODE.get() {
+    match mode() {
         0 => LockMode::Traditional,
         1 => LockMode::Consecutive,
         _ => LockMode::Interleaved,
     }
 }
 
+#[inline]
 pub fn grid() -> Grid {
     let read = |setting: &GucSetting<i32>| {
         NonZeroU16::new(setting.get() as u16).expect("the setting's bounds exclude 0")
@@ -95,9 +152,14 @@ pub fn zero_generates() -> bool {
 
 /// A replica follows every id that arrives, or it would collide after cut-over.
 pub fn update_advances_counter() -> bool {
-    UPDATE_ADVANCES_COUNTER.get() || session::is_replica()
+    update_advances() || session::is_replica()
 }
 
 pub fn persistent() -> bool {
-    PERSISTENT.get()
+    is_persistent()
+}
+
+/// A dump says itself which tables are managed, and an extension's script which of its own.
+pub fn manages_new_tables() -> bool {
+    manages_new() && !session::is_restoring_dump() && !session::is_creating_extension()
 }

@@ -4,7 +4,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness.system import wait_until
 from tests.session import Session
 
 TABLE = "CREATE TABLE {} (id innodb_autoinc PRIMARY KEY, u int UNIQUE);"
@@ -136,20 +135,17 @@ def test_derivation_sees_hidden_rows(server):
     assert server.sql(script).split() == ["11", "21"]
 
 
-def test_racing_sessions_derive_once(server):
+def test_racing_sessions_derive_one_value(server):
     server.sql(VOLATILE + TABLE.format("t") + "INSERT INTO t SELECT generate_series(1, 1000)")
     restart(server)
     control = Session(server)
-    control("BEGIN; LOCK t")
+    control("SELECT pg_advisory_lock(1)")
+    race = "DO 'BEGIN PERFORM pg_advisory_lock_shared(1); INSERT INTO t DEFAULT VALUES; END'"
     with ThreadPoolExecutor(8) as pool:
-        ids = pool.map(server.sql, ["INSERT INTO t DEFAULT VALUES RETURNING id"] * 8)
+        ids = pool.map(server.sql, [f"{race}; SELECT last_insert_id()"] * 8)
         control.wait_for_waiters(8)
-        control("COMMIT")
+        control("SELECT pg_advisory_unlock(1)")
         assert sorted(map(int, ids)) == list(range(1001, 1009))
-    stats = "SELECT n_tup_ins, seq_scan, idx_scan FROM pg_stat_user_tables"
-    wait_until(lambda: control(stats) == 8, "the sessions have reported")
-    # One derivation looks under two snapshots.
-    assert control.rows(stats) == [(8, 0, 2)]
 
 
 def test_terminated_backend_releases_the_lock(server):

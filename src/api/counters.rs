@@ -21,7 +21,7 @@ fn attach(call: &Call) -> Result<()> {
         max_value: call.bigint(3),
         persistent: call.boolean(4),
     };
-    schema::attach(table, &column, Index::Required, options).map(drop)
+    schema::attach(table, &column, Index::ByCommit, options).map(drop)
 }
 
 fn detach(call: &Call) -> Result<()> {

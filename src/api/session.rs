@@ -2,18 +2,24 @@
 
 use crate::error::{Error, Result};
 use crate::pg::utils::call::{Call, sql_functions};
-use crate::statement::{frames, last_insert_id};
+use crate::statement::frames;
+use crate::statement::insert_id::{self, Scope};
 
-sql_functions!(last_insert_id, set_last_insert_id, require_preload, reject_value);
+sql_functions!(last_insert_id, set_last_insert_id, mysql_insert_id, require_preload, reject_value);
 
 fn last_insert_id(_: &Call) -> Result<i64> {
-    Ok(last_insert_id::get())
+    Ok(insert_id::last())
 }
 
 fn set_last_insert_id(call: &Call) -> Result<Option<i64>> {
     let id = call.bigint(0);
-    frames::set_last_insert_id(id.unwrap_or(0));
+    insert_id::set_last(Scope::of_expression(), id.unwrap_or(0));
+    frames::note_argument(id.or(Some(0)));
     Ok(id)
+}
+
+fn mysql_insert_id(_: &Call) -> Result<i64> {
+    Ok(insert_id::for_driver())
 }
 
 /// Every function fails unless the library was preloaded. This one does nothing else.

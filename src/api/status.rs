@@ -22,8 +22,8 @@ fn next_value(call: &Call) -> Result<i64> {
 /// A row of the view `autoinc.tables`, or none for a table that does not belong in it.
 fn table_status(call: &Call) -> Result<Value> {
     let row = match visible_table(required(call.oid(0), "tbl")?) {
-        Ok((table, _lock)) => Some(status(&table)?),
-        Err(_) => None,
+        Ok((table, _lock)) if table.is_root() || table.is_in_partitions => Some(status(&table)?),
+        _ => None,
     };
     Ok(call.return_rows(row))
 }
@@ -32,8 +32,8 @@ fn status(table: &Rc<Table>) -> Result<[Value; 7]> {
     let column = table.column_name.as_str().into();
     let mut counter = match Counter::inspect(table) {
         Err(Error::VolatileOnStandby { .. }) => {
-            let sequence = Relation::visit(table.sequence, Lock::AccessShare);
-            let max = sequence.and_then(|it| table.bounds(&it)).map(|(_, max)| max).into();
+            let options = catalog::sequence_options(table.sequence);
+            let max = options.map(|it| it.max.min(table.column.width.max_value())).into();
             let unknown = Value::from(None::<i64>);
             return Ok([column, unknown, unknown, max, false.into(), unknown, unknown]);
         }
@@ -61,7 +61,7 @@ fn visible_table(oid: Oid) -> Result<(Rc<Table>, Relation)> {
         return Err(denied());
     }
     let relation = Relation::visit(oid, Lock::AccessShare).ok_or_else(missing)?;
-    if relation.belongs_to_other_session() {
+    if relation.facts().belongs_to_other_session() {
         return Err(denied());
     }
     Ok((Table::require(oid)?, relation))

@@ -4,9 +4,9 @@ use std::cell::Cell;
 
 use crate::error::Error;
 use crate::pg::Oid;
-use crate::pg::catalog::trigger::{Firing, Trigger};
+use crate::pg::catalog::trigger::{self, Firing, Trigger};
+use crate::pg::catalog::types::Width;
 use crate::pg::catalog::{self, Class};
-use crate::pg::executor::row::Width;
 use crate::pg::utils::local::BackendLocal;
 
 const TYPES: [(&str, Width); 3] = [
@@ -66,9 +66,10 @@ pub struct Extension {
     triggers: [Oid; 3],
     /// In the order of [`TYPES`].
     pub types: [Oid; 3],
-    pub begin_row: Oid,
-    pub row_written: Oid,
     pub copied_row: Oid,
+    pub set_last_insert_id: Oid,
+    /// The sequence through which `lastval()` gives the driver's insert id. 0.1.0 has none.
+    pub insert_id: Option<Oid>,
 }
 
 /// The outer `None` is "not looked up".
@@ -82,6 +83,7 @@ impl Extension {
     pub const NAME: &std::ffi::CStr = c"innodb_autoinc";
 
     /// `None` if it is not installed here, or only in part so far.
+    #[inline]
     pub fn get() -> Option<Self> {
         CACHED.get().unwrap_or_else(|| {
             let found = Self::load();
@@ -90,6 +92,13 @@ impl Extension {
         })
     }
 
+    /// [`get`](Self::get) for a hot path.
+    #[inline]
+    pub fn with<T>(look: impl FnOnce(&Self) -> T) -> Option<T> {
+        Self::get().as_ref().map(look)
+    }
+
+    #[cold]
     fn load() -> Option<Self> {
         let members: Vec<_> =
             catalog::dependents(Class::Extension, catalog::extension(Self::NAME)?)
@@ -101,14 +110,26 @@ impl Extension {
         Some(Self {
             triggers: all(Role::ALL.map(Role::function))?,
             types: all(TYPES.map(|(name, _)| name))?,
-            begin_row: find("begin_row")?,
-            row_written: find("row_written")?,
             copied_row: find("copied_row")?,
+            set_last_insert_id: (members.iter())
+                .find(|(name, oid)| name == "last_insert_id" && catalog::argument_count(*oid) == 1)?
+                .1,
+            insert_id: find("insert_id"),
         })
     }
 
+    pub fn trigger(&self, role: Role) -> Oid {
+        self.triggers[role as usize]
+    }
+
+    /// Our triggers on a table, which need not be locked.
+    pub fn triggers_on(&self, table: Oid) -> Vec<(Role, Trigger)> {
+        let with_role = |trigger: Trigger| Some((self.role_of(trigger.function)?, trigger));
+        trigger::of(table).into_iter().filter_map(with_role).collect()
+    }
+
     pub fn role_of(&self, function: Oid) -> Option<Role> {
-        Role::ALL.into_iter().find(|&role| self.triggers[role as usize] == function)
+        Role::ALL.into_iter().find(|&role| self.trigger(role) == function)
     }
 
     pub fn is_type_name(name: &str) -> bool {

@@ -1,6 +1,7 @@
 //! What the system catalogs say about the extension and its tables, cached per backend.
 
 mod extension;
+pub mod family;
 mod table;
 
 pub use extension::{Extension, Role};

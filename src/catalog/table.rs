@@ -1,41 +1,35 @@
-//! Managed tables. A table is managed if it has our triggers and its column owns a sequence.
+//! Managed tables, as this backend has last read them.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::family::{self, Shape};
 use super::{Extension, Role};
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::trigger::{Enabled, Firing, Trigger};
+use crate::pg::Oid;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::catalog::trigger::Enabled;
+use crate::pg::catalog::{self, Kind};
 use crate::pg::executor::row::IdColumn;
 use crate::pg::utils::local::BackendLocal;
-use crate::pg::{Oid, catalog};
 
-/// A managed table, or a partition of one.
+/// A member of a managed table's [family](family), which may be that table itself.
 pub struct Table {
     pub oid: Oid,
-    /// The table that the counter belongs to: this one, unless it is a partition.
+    /// The table that the counter belongs to.
     pub root: Oid,
     pub column: IdColumn,
     pub column_name: String,
     pub sequence: Oid,
     pub is_partitioned: bool,
-    /// False for a partitioned table and for a foreign partition.
-    pub stores_rows: bool,
+    /// It is partitioned, or a partition.
+    pub is_in_partitions: bool,
     assign_trigger: Enabled,
-    pub user_triggers: UserTriggers,
-    /// The last result of [`Table::bounds`], with the sequence's file number at that time.
-    bounds: Cell<Option<(Oid, (i64, i64))>>,
-}
-
-/// Which triggers the table has besides ours, foreign keys included.
-pub struct UserTriggers {
-    pub before_insert_row: bool,
-    pub before_insert_statement: bool,
-    pub after_insert: bool,
-    pub before_update_row: bool,
+    shape: OnceCell<Shape>,
+    /// This backend has seen that the counter needs no derivation. That holds until it exits.
+    pub is_derived: Cell<bool>,
 }
 
 enum Lookup {
@@ -77,26 +71,9 @@ impl Table {
         }
     }
 
-    /// The managed table that counts with `sequence`. The caller holds a lock on `owner`.
-    pub fn counting_with(sequence: Oid, owner: Oid) -> Option<Rc<Self>> {
-        Self::find(owner).filter(|table| table.sequence == sequence)
-    }
-
     /// The name of the table that the counter belongs to.
     pub fn name(&self) -> String {
         catalog::relation_name(self.root)
-    }
-
-    /// The counter's lowest and highest value. Changing either gives the sequence new storage.
-    #[inline]
-    pub fn bounds(&self, sequence: &Relation) -> Option<(i64, i64)> {
-        let file_number = sequence.file_number();
-        if self.bounds.get().is_none_or(|(read_from, _)| read_from != file_number) {
-            let options = catalog::sequence_options(self.sequence)?;
-            let max = options.max.min(self.column.width.max_value());
-            self.bounds.set(Some((file_number, (options.min, max))));
-        }
-        self.bounds.get().map(|(_, bounds)| bounds)
     }
 
     /// With its trigger disabled, the column is a plain serial.
@@ -104,23 +81,13 @@ impl Table {
         self.assign_trigger.fires_now()
     }
 
-    /// Whether nothing but our trigger sees a row between its making and its constraints.
-    pub fn has_rows_to_itself(&self) -> bool {
-        self.stores_rows && !self.user_triggers.before_insert_row
+    pub fn is_root(&self) -> bool {
+        self.oid == self.root
     }
 
-    /// Whether rows need their ids to find their partition, which is before any row trigger fires.
-    pub fn is_routed_by_id(&self) -> bool {
-        fn has_in_key(table: &Relation, column: &str) -> bool {
-            table.has_in_partition_key(catalog::column_number(table.oid(), column))
-                || table.partitions().into_iter().any(|(oid, is_leaf)| {
-                    !is_leaf
-                        && Relation::visit(oid, Lock::AccessShare)
-                            .is_some_and(|partition| has_in_key(&partition, column))
-                })
-        }
-        self.is_partitioned
-            && Relation::reopen(self.oid).is_some_and(|table| has_in_key(&table, &self.column_name))
+    #[inline]
+    pub fn shape(&self) -> Shape {
+        *self.shape.get_or_init(|| Shape::of(self.oid, &self.column_name))
     }
 
     #[inline]
@@ -149,49 +116,29 @@ impl Table {
 
     fn load(relation: &Relation) -> Lookup {
         let Some(extension) = Extension::get() else { return Lookup::Plain };
-        let (ours, users): (Vec<_>, Vec<_>) = relation
-            .triggers()
-            .into_iter()
-            .partition(|trigger| extension.role_of(trigger.function).is_some());
-        if ours.is_empty() {
-            return Lookup::Plain;
-        }
-        let find = |role: Role| {
-            ours.iter().find(|it| extension.role_of(it.function) == Some(role) && role.fits(it))
-        };
-        find(Role::Assign)
-            .zip(find(Role::Follow))
-            .and_then(|(assign, follow)| {
-                Self::describe(relation, assign, follow.columns[0], &users)
+        let ours = extension.triggers_on(relation.oid());
+        let table = family::root_of(relation.oid(), &extension).and_then(|root| {
+            let (oid, facts) = (relation.oid(), relation.facts());
+            let is_partitioned = facts.kind == Kind::PartitionedTable;
+            // An inheritance child that 0.1.0 has made lacks the triggers.
+            let assign = ours.iter().find(|(role, _)| *role == Role::Assign);
+            Some(Self {
+                oid,
+                root: root.oid,
+                column: IdColumn::new(relation, catalog::column_number(oid, &root.column))?,
+                column_name: root.column,
+                sequence: root.sequence,
+                is_partitioned,
+                is_in_partitions: is_partitioned || facts.is_partition,
+                assign_trigger: assign.map_or(Enabled::Always, |(_, trigger)| trigger.enabled),
+                shape: OnceCell::new(),
+                is_derived: Cell::new(false),
             })
-            .map_or(Lookup::Incomplete, |table| Lookup::Managed(Rc::new(table)))
-    }
-
-    fn describe(
-        relation: &Relation,
-        assign: &Trigger,
-        column: i16,
-        users: &[Trigger],
-    ) -> Option<Self> {
-        let column_name = relation.column(column)?.name;
-        let root = relation.ancestors().pop().unwrap_or(relation.oid());
-        let has = |firing| users.iter().any(|trigger| trigger.firing.includes(firing));
-        Some(Self {
-            oid: relation.oid(),
-            root,
-            column: IdColumn::new(relation, column)?,
-            sequence: catalog::owned_sequence(root, catalog::column_number(root, &column_name))?,
-            column_name,
-            is_partitioned: relation.is_partitioned(),
-            stores_rows: relation.stores_rows(),
-            assign_trigger: assign.enabled,
-            bounds: Cell::new(None),
-            user_triggers: UserTriggers {
-                before_insert_row: has(Firing::BEFORE_INSERT_ROW),
-                before_insert_statement: has(Firing::BEFORE_INSERT),
-                after_insert: has(Firing::AFTER_INSERT_ROW) || has(Firing::AFTER_INSERT),
-                before_update_row: has(Firing::BEFORE_UPDATE_ROW),
-            },
-        })
+        });
+        match table {
+            Some(table) => Lookup::Managed(Rc::new(table)),
+            None if ours.is_empty() => Lookup::Plain,
+            None => Lookup::Incomplete,
+        }
     }
 }

@@ -1,17 +1,39 @@
 //! `MAX(id)`.
 
+use crate::catalog::family;
+use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::catalog::{self, Kind};
 use crate::pg::executor::row::IdColumn;
 use crate::pg::storage::scan::{self, Rows};
-use crate::pg::{Oid, catalog};
+use crate::pg::utils::{session, sql};
 
-/// The highest id in a table and its partitions, foreign ones aside.
+/// The highest id in a table and in those below it.
 pub fn highest_id(table: Oid, column: &str, rows: Rows) -> Option<i64> {
-    let family = Relation::visit(table, Lock::AccessShare)?.family();
     let highest_in = |oid| {
-        let member = Relation::visit(oid, Lock::AccessShare).filter(Relation::stores_rows)?;
-        let column = IdColumn::new(&member, catalog::column_number(oid, column))?;
-        scan::highest_id(&member, column, rows)
+        let member = Relation::visit(oid, Lock::AccessShare)?;
+        match member.kind() {
+            Kind::ForeignTable => ask(&member, column),
+            Kind::Table if !member.facts().belongs_to_other_session() => {
+                let column = IdColumn::new(&member, catalog::column_number(oid, column))?;
+                scan::highest_id(&member, column, rows)
+            }
+            _ => None,
+        }
     };
-    family.into_iter().filter_map(highest_in).max()
+    family::members(table).into_iter().filter_map(highest_in).max()
+}
+
+/// Whether finding it involves another server, which may not answer.
+pub(super) fn is_remote(table: Oid) -> bool {
+    let is_foreign = |oid| catalog::relation(oid).is_some_and(|it| it.kind == Kind::ForeignTable);
+    family::members(table).into_iter().any(is_foreign)
+}
+
+/// For a table whose rows only a query can get at. Its error is ours.
+fn ask(table: &Relation, column: &str) -> Option<i64> {
+    let (name, column) = (sql::relation(table.oid()), sql::identifier(column));
+    session::as_owner(table.facts().owner, || {
+        sql::bigint(&format!("SELECT pg_catalog.max({column})::pg_catalog.int8 FROM ONLY {name}"))
+    })
 }

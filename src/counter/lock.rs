@@ -8,9 +8,9 @@ use std::cell::RefCell;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::shared;
+use super::sequence::shared;
 use crate::pg::Oid;
-use crate::pg::storage::lock::{Aspect, Mode, TableLock};
+use crate::pg::storage::lock::{Mode, TableLock};
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::session;
 
@@ -31,7 +31,7 @@ pub(super) fn is_claimed(table: Oid) -> bool {
 
 /// Waits for the holder, and for those queued to become one. None can until the result is dropped.
 pub(super) fn take_turn(table: Oid, waits: &mut u64) -> TableLock {
-    TableLock::acquire(table, Aspect::AutoInc, Mode::Share, || *waits += 1)
+    TableLock::acquire(table, Mode::Share, || *waits += 1)
 }
 
 pub fn withdraw_claims() {
@@ -70,7 +70,7 @@ impl Holder {
     /// Claims first, so that later inserts queue behind us and cannot starve us.
     pub(super) fn acquire(table: Oid, waits: &mut u64) -> Self {
         let claim = Claim::new(table);
-        let lock = TableLock::acquire(table, Aspect::AutoInc, Mode::Exclusive, || *waits += 1);
+        let lock = TableLock::acquire(table, Mode::Exclusive, || *waits += 1);
         Self { _lock: lock, _claim: claim }
     }
 }

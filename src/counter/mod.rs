@@ -3,6 +3,8 @@
 mod highest;
 pub mod journal;
 pub mod lock;
+pub mod sequence;
+pub mod truncation;
 pub mod volatile;
 
 use std::rc::Rc;
@@ -11,79 +13,95 @@ use autoinc_rules::{self as rules, SharedCounter};
 
 pub use self::highest::highest_id;
 use self::lock::Holder;
+use self::sequence::{Ledger, Sequence};
 use crate::catalog::Table;
 use crate::error::{Error, Result};
 use crate::pg::Oid;
-use crate::pg::catalog::relation::{Lock, Persistence, Relation};
-use crate::pg::storage::sequence::{Ledger, Page, Sequence};
-use crate::pg::storage::shmem::{self, Shared};
-use crate::pg::utils::{lastval, session};
+use crate::pg::catalog::Persistence;
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::storage::sequence::{Page, Pinned, replace_storage};
+use crate::pg::utils::session;
 
-fn shared() -> &'static Shared {
-    shmem::shared().expect("hooks and functions run only if the library was preloaded")
+/// One statement's handle on a counter.
+pub struct Counter {
+    pinned: Pinned,
+    range: Range,
+    table: Rc<Table>,
+    holder: Option<Holder>,
+    lock_waits: u64,
+    /// The lock on the sequence, if that does not last for the transaction.
+    _visit: Option<Relation>,
 }
 
-/// The lowest and highest value of a counter.
-#[derive(Clone, Copy)]
+/// A sequence, and the highest id that both it and the column allow.
 struct Range {
-    min: i64,
+    sequence: Rc<Sequence>,
     max: i64,
 }
 
 impl Range {
-    fn read(self, page: &Page<'_>) -> rules::Counter {
-        rules::Counter::new(page.next(), self.max)
+    fn new(sequence: Rc<Sequence>, table: &Table) -> Self {
+        Self { max: sequence.max.min(table.column.width.max_value()), sequence }
     }
 
-    /// Dirties the page even if the counter stays, so that an abort finds it ready for a change.
     #[inline]
-    fn update<T>(self, page: &mut Page<'_>, change: impl FnOnce(&mut rules::Counter) -> T) -> T {
-        let before = self.read(page);
-        let mut counter = before;
+    fn update<T>(&self, page: &mut Page<'_>, change: impl FnOnce(&mut rules::Counter) -> T) -> T {
+        let restarted = truncation::position(self.sequence.oid, page);
+        let before = rules::Counter::new(restarted.unwrap_or(page.next()), self.max);
+        let mut counter = before.with_custody(sequence::custody(page));
         let result = change(&mut counter);
-        if counter == before {
-            page.mark_dirty();
-        } else {
-            page.set_next(counter.position(), self.min);
+        sequence::set_custody(page, counter.custody());
+        let position = counter.position();
+        if position != before.position() {
+            if restarted.is_some() {
+                truncation::set_position(self.sequence.oid, position);
+            }
+            if restarted.is_none() || position > page.next() {
+                page.set_next(position, self.sequence.min);
+            }
         }
         result
     }
-}
 
-/// The page's ledger, or an empty one if that dates from an earlier start-up.
-fn current_ledger(page: &Page<'_>) -> Ledger {
-    let (ledger, epoch) = (page.ledger(), shared().epoch);
-    if ledger.epoch == epoch { ledger } else { Ledger { epoch, ..Ledger::default() } }
-}
-
-fn add_to_ledger(page: &mut Page<'_>, unused_ids: u64, lock_waits: u64) {
-    if unused_ids != 0 || lock_waits != 0 {
-        let mut ledger = current_ledger(page);
-        ledger.unused_ids = ledger.unused_ids.saturating_add(unused_ids);
-        ledger.lock_waits += lock_waits;
-        page.set_ledger(ledger);
+    fn read(&self, page: &mut Page<'_>) -> rules::Counter {
+        self.update(page, |counter| *counter)
     }
-}
-
-/// One statement's handle on a counter.
-pub struct Counter {
-    table: Rc<Table>,
-    sequence: Sequence,
-    range: Range,
-    holder: Option<Holder>,
-    lock_waits: u64,
 }
 
 impl Counter {
     /// For a transaction that stores ids or moves the counter. Its commit will make that durable.
+    #[inline]
     pub fn open(table: &Rc<Table>) -> Result<Self> {
-        journal::enlist(table.sequence);
-        Self::new(table, Relation::reopen(table.sequence)).map(Self::derived)
+        Self::new(table, journal::enlist(table.sequence), None)?.derived()
     }
 
     /// For a look, which leaves no lock behind.
     pub fn inspect(table: &Rc<Table>) -> Result<Self> {
-        Self::new(table, Relation::visit(table.sequence, Lock::RowExclusive)).map(Self::derived)
+        Self::visit(table, Relation::visit(table.sequence, Lock::RowExclusive))?.derived()
+    }
+
+    fn visit(table: &Rc<Table>, sequence: Option<Relation>) -> Result<Self> {
+        Self::new(table, sequence.as_ref().and_then(|it| Sequence::find(it.oid())), sequence)
+    }
+
+    #[inline]
+    fn new(
+        table: &Rc<Table>,
+        sequence: Option<Rc<Sequence>>,
+        visit: Option<Relation>,
+    ) -> Result<Self> {
+        let sequence = sequence.ok_or_else(|| Error::Incomplete { table: table.name() })?;
+        if sequence.persistence == Persistence::Unlogged && session::is_standby() {
+            return Err(Error::VolatileOnStandby { table: table.name() });
+        }
+        Ok(Self {
+            pinned: sequence.file.pin(),
+            range: Range::new(sequence, table),
+            table: Rc::clone(table),
+            holder: None,
+            lock_waits: 0,
+            _visit: visit,
+        })
     }
 
     /// Keeps everybody else from the counter until the transaction ends.
@@ -94,50 +112,84 @@ impl Counter {
     /// Puts the counter at `position`, in a way that a rollback undoes.
     pub fn restart(table: &Rc<Table>, position: u64) -> Result<()> {
         Self::lock_out_others(table.sequence);
-        journal::enlist(table.sequence);
-        let mut counter = Self::new(table, Relation::reopen(table.sequence))?;
-        let ledger = counter.ledger();
-        let position = rules::Counter::new(position, counter.range.max).position();
+        truncation::give_up(table.sequence);
+        let mut counter = Self::new(table, journal::enlist(table.sequence), None)?;
+        let ledger = Ledger { is_barred: false, ..counter.ledger() };
+        let position = rules::Counter::new(position, counter.max()).position();
         if counter.read().position() != position || counter.awaits_derivation() {
-            Sequence::replace_storage(table.sequence);
+            replace_storage(table.sequence);
         }
-        let mut page = counter.sequence.lock();
-        page.set_next(position, counter.range.min);
-        page.set_ledger(ledger);
+        let (range, mut page) = counter.lock();
+        page.set_next(position, range.sequence.min);
+        ledger.write(&mut page);
         Ok(())
     }
 
-    /// Hands a ledger on to the new page that DDL has given a sequence.
+    /// [`restart`](Self::restart) for a transaction that has locked every table of the family
+    /// exclusively. It makes nobody wait who uses only the sequence.
+    pub fn restart_truncated(table: &Rc<Table>, position: u64) -> Result<()> {
+        let mut counter = Self::new(table, journal::enlist(table.sequence), None)?;
+        let is_ours = Relation::reopen(table.sequence).is_some_and(|it| it.is_locked_exclusively());
+        if is_ours || counter.awaits_derivation() {
+            return Self::restart(table, position);
+        }
+        let (range, mut page) = counter.lock();
+        let position = rules::Counter::new(position, range.max).position();
+        if position > page.next() {
+            page.set_next(position, range.sequence.min);
+        }
+        truncation::begin(table, &range.sequence, &mut page, position);
+        Ok(())
+    }
+
+    /// Makes the page tell of a `TRUNCATE` now, for a transaction that goes on to use the sequence
+    /// itself, or cannot wait for its commit. Unless it `may_wait`, that may not be possible.
+    pub fn settle_truncation(table: &Rc<Table>, may_wait: bool) -> Result<()> {
+        let Ok(mut counter) =
+            Self::visit(table, Relation::visit(table.sequence, Lock::RowExclusive))
+        else {
+            return Ok(());
+        };
+        let mut restarted = || truncation::position(table.sequence, &counter.lock().1);
+        if restarted().is_none() {
+            return Ok(());
+        }
+        let lock = if may_wait { Relation::visit } else { Relation::try_visit };
+        let Some(_alone) = lock(table.sequence, Lock::ShareRowExclusive) else { return Ok(()) };
+        restarted().map_or(Ok(()), |position| Self::restart(table, position))
+    }
+
+    /// Hands a ledger on to the new page that DDL has given a sequence. That page may have come
+    /// with `nextval`'s count of values logged in advance, but without their record.
     pub fn restore_ledger(table: &Rc<Table>, ledger: Ledger) -> Result<()> {
-        let sequence = Relation::visit(table.sequence, Lock::RowExclusive);
-        Self::new(table, sequence)?.sequence.lock().set_ledger(ledger);
+        let mut counter = Self::new(table, journal::enlist(table.sequence), None)?;
+        let (_, mut page) = counter.lock();
+        page.distrust_wal();
+        ledger.write(&mut page);
         Ok(())
     }
 
     /// Where a sequence stands, taken as it is.
     pub fn position_of(sequence: Oid) -> Option<u64> {
-        let mut sequence = Sequence::pin(Relation::visit(sequence, Lock::RowExclusive)?);
-        Some(sequence.lock().next().max(1))
+        let _lock = Relation::visit(sequence, Lock::RowExclusive)?;
+        Some(Sequence::find(sequence)?.file.pin().lock().next().max(1))
     }
 
-    fn new(table: &Rc<Table>, sequence: Option<Relation>) -> Result<Self> {
-        let ((min, max), sequence) = sequence
-            .and_then(|sequence| Some((table.bounds(&sequence)?, sequence)))
-            .ok_or_else(|| Error::Incomplete { table: table.name() })?;
-        if sequence.persistence() == Persistence::Unlogged && session::is_standby() {
-            return Err(Error::VolatileOnStandby { table: table.name() });
+    #[inline]
+    fn lock(&mut self) -> (&Range, Page<'_>) {
+        if !self.range.sequence.is_current() {
+            self.follow_new_storage();
         }
-        Ok(Self {
-            table: Rc::clone(table),
-            sequence: Sequence::pin(sequence),
-            range: Range { min, max },
-            holder: None,
-            lock_waits: 0,
-        })
+        (&self.range, self.pinned.lock())
     }
 
-    pub fn table(&self) -> &Rc<Table> {
-        &self.table
+    /// The sequence may have been altered since the handle was made, by a trigger for instance.
+    #[cold]
+    fn follow_new_storage(&mut self) {
+        if let Some(sequence) = Sequence::find(self.table.sequence) {
+            self.pinned = sequence.file.pin();
+            self.range = Range::new(sequence, &self.table);
+        }
     }
 
     pub fn max(&self) -> i64 {
@@ -145,15 +197,16 @@ impl Counter {
     }
 
     pub fn is_persistent(&self) -> bool {
-        self.sequence.relation().persistence() == Persistence::Logged
+        self.range.sequence.persistence == Persistence::Logged
     }
 
     pub fn read(&mut self) -> rules::Counter {
-        self.range.read(&self.sequence.lock())
+        let (range, mut page) = self.lock();
+        range.read(&mut page)
     }
 
     pub fn ledger(&mut self) -> Ledger {
-        current_ledger(&self.sequence.lock())
+        Ledger::read_or_new(&mut self.lock().1)
     }
 
     pub fn exhausted(&self) -> Error {
@@ -186,29 +239,29 @@ impl Counter {
         }
     }
 
-    pub fn set_lastval(&self, id: i64) -> Result<()> {
-        lastval::set(self.sequence.relation(), id)
+    /// [`update`](SharedCounter::update) as `nextval` would, whoever holds the AUTO-INC lock.
+    pub fn update_out_of_turn(&mut self, change: impl FnOnce(&mut rules::Counter)) {
+        let (range, mut page) = self.lock();
+        range.update(&mut page, change);
     }
 
     /// Enters a statement's figures in the ledger.
+    #[inline]
     pub fn close(mut self, unused_ids: u64) {
-        if unused_ids != 0 || self.lock_waits != 0 {
-            add_to_ledger(&mut self.sequence.lock(), unused_ids, self.lock_waits);
+        let lock_waits = self.lock_waits;
+        if unused_ids != 0 || lock_waits != 0 {
+            Ledger::add(&mut self.lock().1, unused_ids, lock_waits);
         }
     }
 
     /// [`close`](Self::close) during an abort, which can neither wait nor fail. So `settle`, which
-    /// returns the unused ids, may get a counter whose moves are lost. That is safe: it moves the
-    /// counter only for rows that were not stored.
-    pub fn close_during_abort(mut self, mut settle: impl FnMut(&mut rules::Counter) -> u64) {
+    /// returns the unused ids, may get a counter whose moves are lost. That is safe: it only gives
+    /// ids back.
+    pub fn close_during_abort(self, mut settle: impl FnMut(&mut rules::Counter) -> u64) {
         let mut is_settled = false;
-        self.sequence.change_during_abort(|page| {
-            let unused_ids = if self.holder.is_some() || !lock::is_claimed(self.table.root) {
-                self.range.update(page, &mut settle)
-            } else {
-                settle(&mut self.range.read(page))
-            };
-            add_to_ledger(page, unused_ids, self.lock_waits);
+        self.range.sequence.file.change_during_abort(|page| {
+            let unused_ids = self.range.update(page, &mut settle);
+            Ledger::add(page, unused_ids, self.lock_waits);
             is_settled = true;
         });
         if !is_settled {
@@ -220,14 +273,16 @@ impl Counter {
 impl SharedCounter for Counter {
     #[inline]
     fn update<T>(&mut self, change: impl FnOnce(&mut rules::Counter) -> T) -> T {
-        let mut page = self.sequence.lock();
+        let (is_holder, root) = (self.holder.is_some(), self.table.root);
+        let (range, mut page) = self.lock();
         // A holder claims the lock before it first locks the page. So with no claim in sight from
         // here, this change cannot fall between two of a holder's.
-        if self.holder.is_some() || !lock::is_claimed(self.table.root) {
-            return self.range.update(&mut page, change);
+        if is_holder || !lock::is_claimed(root) {
+            return range.update(&mut page, change);
         }
         drop(page);
-        let _turn = lock::take_turn(self.table.root, &mut self.lock_waits);
-        self.range.update(&mut self.sequence.lock(), change)
+        let _turn = lock::take_turn(root, &mut self.lock_waits);
+        let (range, mut page) = self.lock();
+        range.update(&mut page, change)
     }
 }

@@ -1,81 +1,232 @@
 //! Volatile counters: unlogged sequences, which start from `MAX(id) + 1` after every start-up.
 //!
-//! A ledger of the current epoch in the page says that this has been done.
+//! A ledger of this start-up in the page says that the counter has been derived. That is done before
+//! anything changes the family's rows or uses the sequence. So the first session to finish has seen
+//! the rows as they were at start-up, and derivation needs no lock of its own.
+//!
+//! Where it cannot be done in time, the counter is *barred*: it is put at its maximum, so that
+//! `nextval` gives no id rather than a used one.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use autoinc_rules as rules;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::{Counter, current_ledger, highest_id, shared};
-use crate::catalog::{Extension, Table};
-use crate::error::Result;
-use crate::pg::catalog;
-use crate::pg::catalog::relation::{Lock, Persistence, Relation};
-use crate::pg::storage::lock::{Aspect, Mode, TableLock};
+use super::sequence::{Ledger, Sequence, shared};
+use super::{Counter, highest};
+use crate::catalog::{Extension, Table, family};
+use crate::error::{Error, Result};
+use crate::pg::Oid;
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::catalog::{self, Persistence};
 use crate::pg::storage::scan::Rows;
-use crate::pg::utils::session;
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::{entry, session};
+
+/// Sequences that are known to need no derivation.
+static READY: BackendLocal<RefCell<FxHashSet<Oid>>> =
+    BackendLocal::new(RefCell::new(FxHashSet::with_hasher(FxBuildHasher)));
+/// All that still do, once this backend has looked for them.
+static REMAINING: BackendLocal<RefCell<Option<Vec<Oid>>>> = BackendLocal::new(RefCell::new(None));
+/// Counters that were barred when a transaction changed their families, with that transaction.
+static OVERTAKEN: BackendLocal<RefCell<Vec<(Oid, u32)>>> =
+    BackendLocal::new(RefCell::new(Vec::new()));
 
 impl Counter {
+    #[inline]
     pub(super) fn awaits_derivation(&mut self) -> bool {
-        self.sequence.relation().persistence() == Persistence::Unlogged
-            && self.sequence.lock().ledger().epoch != shared().epoch
+        self.range.sequence.persistence == Persistence::Unlogged
+            && Ledger::read(&mut self.lock().1).is_none_or(|ledger| ledger.is_barred)
     }
 
     #[inline]
-    pub(super) fn derived(mut self) -> Self {
+    pub(super) fn derived(mut self) -> Result<Self> {
         if self.awaits_derivation() {
-            self.derive();
+            self.derive()?;
         }
-        self
+        Ok(self)
     }
 
     #[cold]
-    fn derive(&mut self) {
-        let root = self.table.root;
-        let _alone = TableLock::acquire(root, Aspect::Derivation, Mode::Exclusive, || ());
-        if !self.awaits_derivation() {
-            return;
+    fn derive(&mut self) -> Result<()> {
+        let table = &self.table;
+        if OVERTAKEN.borrow().contains(&(table.sequence, session::transaction())) {
+            return Err(Error::Underived { table: table.name() });
         }
-        // The result outlives our transaction, so rows that it has deleted count too.
-        let highest = [Rows::Current, Rows::Committed]
-            .map(|rows| highest_id(root, &self.table.column_name, rows));
-        let position = rules::Counter::above(highest[0].max(highest[1]));
-        let mut page = self.sequence.lock();
-        page.set_next(rules::Counter::new(position, self.range.max).position(), self.range.min);
-        page.set_ledger(current_ledger(&page));
+        let highest = highest::highest_id(table.root, &table.column_name, Rows::Recoverable);
+        let (range, mut page) = self.lock();
+        let lowest = match Ledger::read(&mut page) {
+            Some(ledger) if !ledger.is_barred => return Ok(()),
+            // Only `setval` can have moved it from there.
+            Some(_) if page.next() != past_the_end(&range.sequence) => page.next(),
+            _ => 1,
+        };
+        let counter = rules::Counter::new(rules::Counter::above(highest).max(lowest), range.max);
+        page.set_next(counter.position(), range.sequence.min);
+        Ledger { is_barred: false, ..Ledger::read_or_new(&mut page) }.write(&mut page);
+        Ok(())
     }
 }
 
-/// Derives all volatile counters of this database, once per start-up.
-///
-/// This is for `nextval` and `setval`, which no hook shows us the argument of. Without it, they
-/// would use a value that the first insert then throws away.
-pub fn derive_all() -> Result<()> {
-    let database = session::database().to_u32();
-    let done = &shared().derived_databases;
-    let done = &done[database as usize % done.len()];
-    if done.load(Relaxed) == database || Extension::get().is_none() || session::is_standby() {
-        return Ok(());
-    }
-    let mut is_complete = true;
-    for sequence in catalog::unlogged_sequences() {
-        let Some((owner, _)) = catalog::sequence_owner(sequence) else { continue };
-        // The caller may have nothing to do with this table, so it must not wait for its DDL.
-        let locks = [(owner, Lock::AccessShare), (sequence, Lock::RowExclusive)]
-            .map(|(oid, lock)| Relation::try_visit(oid, lock));
-        let [Some(relation), Some(_)] = &locks else {
-            is_complete = false;
-            continue;
-        };
-        match Table::counting_with(sequence, owner) {
-            // Our own DDL may be half way through it.
-            Some(_) if relation.is_locked_exclusively() => is_complete = false,
-            Some(table) => drop(Counter::inspect(&table)?),
-            None => {}
+/// Before a statement changes the rows of a table that it has locked.
+#[inline]
+pub fn before_write(table: &Rc<Table>) -> Result<()> {
+    if !table.is_derived.get() && is_possible() {
+        if is_unlogged(table.sequence) {
+            Counter::inspect(table)?;
         }
-    }
-    if is_complete {
-        done.store(database, Relaxed);
+        table.is_derived.set(true);
     }
     Ok(())
+}
+
+/// Before DDL that may take rows out of a family. It must be possible to get rid of a partition whose
+/// server is gone, so this does not fail for that. The transaction then cannot derive the counter.
+pub fn before_ddl(relation: Oid) -> Result<()> {
+    let Some(sequence) = family::counter_of(relation).filter(|&it| may_await_derivation(it)) else {
+        return Ok(());
+    };
+    if !try_deriving(sequence, Relation::visit, true)? {
+        let (mut overtaken, transaction) = (OVERTAKEN.borrow_mut(), session::transaction());
+        overtaken.retain(|&(_, other)| other == transaction);
+        overtaken.push((sequence, transaction));
+    }
+    Ok(())
+}
+
+/// Before `LOCK`, which would keep others from deriving, and may be told not to wait.
+pub fn before_lock(relation: Oid) -> Result<()> {
+    match family::counter_of(relation).filter(|&it| may_await_derivation(it)) {
+        Some(sequence) => try_deriving(sequence, Relation::try_visit, true).map(drop),
+        None => Ok(()),
+    }
+}
+
+/// Before a statement uses a sequence that it names.
+#[inline]
+pub fn before_use(sequence: Oid) -> Result<()> {
+    if READY.borrow().contains(&sequence) || !is_possible() {
+        return Ok(());
+    }
+    if may_await_derivation(sequence)
+        && let Some(root) = family::counting_with(sequence)
+        && let Some(_lock) = Relation::visit(root, Lock::AccessShare)
+        && let Some(table) = Table::find(root)
+    {
+        Counter::inspect(&table)?;
+    }
+    READY.borrow_mut().insert(sequence);
+    Ok(())
+}
+
+/// Before a statement uses a sequence that it does not name, so that it may be any. The statement may
+/// have nothing to do with these tables, so it waits for no lock on them and fails for none.
+pub fn before_any_use() -> Result<()> {
+    if are_all_derived() || !is_possible() || Extension::get().is_none() {
+        return Ok(());
+    }
+    let (database, slots) = (session::database().to_u32(), slots(session::database()));
+    let sequences = match REMAINING.take() {
+        _ if slots.clone().any(|slot| slot.load(Relaxed) == database) => Vec::new(),
+        sequences => sequences.unwrap_or_else(catalog::unlogged_sequences),
+    };
+    let mut remaining = Vec::new();
+    for sequence in sequences {
+        // Whoever alters a counter's sequence has derived it first.
+        let Some(_lock) = Relation::try_visit(sequence, Lock::RowExclusive) else { continue };
+        let ledger = ledger_of(sequence);
+        let is_derived = ledger.is_some_and(|ledger| !ledger.is_barred);
+        if !is_derived && !try_deriving(sequence, Relation::try_visit, ledger.is_none())? {
+            remaining.push(sequence);
+        }
+    }
+    if remaining.is_empty() {
+        let is_ours = |slot: &AtomicU32| {
+            slot.compare_exchange(0, database, Relaxed, Relaxed).is_ok()
+                || slot.load(Relaxed) == database
+        };
+        // With no slot free, each backend finds out for itself.
+        slots.into_iter().any(is_ours);
+    }
+    REMAINING.replace(Some(remaining));
+    Ok(())
+}
+
+#[inline]
+pub fn are_all_derived() -> bool {
+    REMAINING.borrow().as_ref().is_some_and(Vec::is_empty)
+}
+
+/// Another database may get its OID.
+pub fn forget_database(database: Oid) {
+    for slot in slots(database) {
+        slot.compare_exchange(database.to_u32(), 0, Relaxed, Relaxed).ok();
+    }
+}
+
+/// Where a database may be listed as having no counter left to derive.
+fn slots(database: Oid) -> impl Iterator<Item = &'static AtomicU32> + Clone {
+    let all = &shared().derived_databases;
+    all.iter().cycle().skip(database.to_u32() as usize % all.len()).take(16)
+}
+
+fn is_possible() -> bool {
+    !session::is_standby() && !session::is_in_parallel_mode()
+}
+
+fn is_unlogged(sequence: Oid) -> bool {
+    catalog::persistence(sequence) == Some(Persistence::Unlogged)
+}
+
+fn may_await_derivation(sequence: Oid) -> bool {
+    is_unlogged(sequence)
+        && is_possible()
+        && Relation::try_visit(sequence, Lock::RowExclusive)
+            .is_some_and(|_lock| ledger_of(sequence).is_none_or(|ledger| ledger.is_barred))
+}
+
+/// The caller holds a lock on the sequence.
+fn ledger_of(sequence: Oid) -> Option<Ledger> {
+    Ledger::read(&mut Sequence::find(sequence)?.file.pin().lock())
+}
+
+/// Derives the counter that `sequence` may be, or else bars it and returns false.
+fn try_deriving(
+    sequence: Oid,
+    visit: fn(Oid, Lock) -> Option<Relation>,
+    may_ask_other_servers: bool,
+) -> Result<bool> {
+    let Some(root) = family::counting_with(sequence) else { return Ok(true) };
+    let members = family::members(root).into_iter();
+    let locks: Option<Vec<_>> = members.map(|oid| visit(oid, Lock::AccessShare)).collect();
+    let derive = || Table::find(root).map_or(Ok(()), |table| Counter::inspect(&table).map(drop));
+    let is_derived = match locks {
+        None => false,
+        Some(_) if highest::is_remote(root) => {
+            may_ask_other_servers && entry::attempt(derive).is_ok()
+        }
+        Some(_) => derive().map(|()| true)?,
+    };
+    if !is_derived {
+        bar(sequence);
+    }
+    Ok(is_derived)
+}
+
+fn bar(sequence: Oid) {
+    let Some(_lock) = Relation::try_visit(sequence, Lock::RowExclusive) else { return };
+    let Some(sequence) = Sequence::find(sequence) else { return };
+    let mut pinned = sequence.file.pin();
+    let mut page = pinned.lock();
+    if Ledger::read(&mut page).is_none() {
+        page.set_next(past_the_end(&sequence), sequence.min);
+        Ledger { is_barred: true, ..Ledger::read_or_new(&mut page) }.write(&mut page);
+    }
+}
+
+fn past_the_end(sequence: &Sequence) -> u64 {
+    rules::Counter::above(Some(sequence.max))
 }

@@ -1,4 +1,4 @@
-//! `CREATE TABLE` with one of our types, or `LIKE` a managed table.
+//! `CREATE TABLE` with one of our types or a serial key, or like or below a managed table.
 
 use std::rc::Rc;
 
@@ -6,12 +6,14 @@ use crate::catalog::{Extension, Table};
 use crate::counter::Counter;
 use crate::error::Result;
 use crate::pg::catalog::relation::{ColumnDefault, Generation, Lock, Relation};
-use crate::pg::executor::row::Width;
+use crate::pg::catalog::types::Width;
 use crate::pg::hooks::Epilogue;
 use crate::pg::nodes::utility::{ColumnType, CreateTable};
 use crate::pg::utils::sql;
 use crate::pg::{Oid, catalog};
-use crate::schema::{self, Index, Options, Start, partition};
+use crate::schema::members::Newcomer;
+use crate::schema::{self, Index, Options, Start, adoption};
+use crate::settings;
 
 /// The integer type that a column asks for, if it is declared with one of our types.
 pub fn requested_width(column: &ColumnType<'_>, extension: &Extension) -> Option<Width> {
@@ -20,7 +22,8 @@ pub fn requested_width(column: &ColumnType<'_>, extension: &Extension) -> Option
 
 pub fn before(mut statement: CreateTable<'_>, extension: &Extension) -> Option<Epilogue> {
     let mut declared = Vec::new();
-    for mut column in statement.column_types() {
+    let (is_foreign, has_parents) = (statement.is_foreign(), statement.has_parents());
+    for mut column in statement.column_types().filter(|_| !is_foreign) {
         if let Some(width) = requested_width(&column, extension) {
             column.make_serial(width);
             declared.push(column.column);
@@ -30,7 +33,7 @@ pub fn before(mut statement: CreateTable<'_>, extension: &Extension) -> Option<E
         .models()
         .filter_map(|name| Table::find(name.resolve(Lock::AccessShare)?))
         .collect();
-    if declared.is_empty() && models.is_empty() && !statement.is_partition() {
+    if declared.is_empty() && models.is_empty() && !has_parents && !settings::manages_new_tables() {
         return None;
     }
     let (schema, name) = statement.destination();
@@ -40,11 +43,19 @@ pub fn before(mut statement: CreateTable<'_>, extension: &Extension) -> Option<E
     }
     Some(Box::new(move || {
         let Some(table) = catalog::relation_in(schema, &name) else { return Ok(()) };
-        partition::replan_ancestors(table);
-        for column in declared {
-            schema::attach(table, &column, Index::Required, Options::default())?;
+        if has_parents {
+            Newcomer::plain(table).admit()?;
         }
-        models.iter().try_for_each(|model| imitate(table, model))
+        // A column that it has from a managed parent draws from that one's counter.
+        let inherited = Table::find(table).map(|table| table.column_name.clone());
+        for column in declared.iter().filter(|&column| Some(column) != inherited.as_ref()) {
+            schema::attach(table, column, Index::ByCommit, Options::default())?;
+        }
+        for model in models.iter().filter(|_| inherited.is_none() && !is_foreign) {
+            imitate(table, model)?;
+        }
+        adoption::consider(table, None);
+        Ok(())
     }))
 }
 

@@ -1,47 +1,80 @@
 //! The trigger functions. Each works on the table that fired it, and takes no arguments, so none
 //! can be aimed at another table's counter.
+//!
+//! A statement turns them off where it can do their work itself. What is left for them is to come
+//! after the user's BEFORE triggers, and rows that no statement writes, as in replication.
 
+use std::rc::Rc;
+
+use autoinc_rules::Source;
+
+use super::truncate;
 use crate::catalog::{Role, Table};
-use crate::counter::Counter;
-use crate::error::Result;
-use crate::pg::catalog;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::trigger::TriggerCall;
-use crate::pg::executor::row::NewRow;
+use crate::error::{Error, Result};
+use crate::pg::executor::tap::{Firer, Listener};
+use crate::pg::executor::trigger::TriggerCall;
 use crate::pg::utils::call::{Call, Value, sql_functions};
-use crate::{schema, statement};
+use crate::statement::write::{Way, Write};
+use crate::statement::{copy, frames};
 
-sql_functions!(assign_id, follow_update, reset_counter);
+sql_functions!(assign_id, follow_update, reset_counter, begin_row, row_written);
 
 #[inline]
-fn fired_as(call: &Call, role: Role) -> Result<TriggerCall<'_>> {
-    call.trigger(role.firing()).ok_or_else(|| role.misuse())
+fn fired_as(call: &Call, role: Role) -> Result<(TriggerCall<'_>, Rc<Table>)> {
+    let trigger = call.trigger(role.firing()).ok_or_else(|| role.misuse())?;
+    Table::require(trigger.table()).map(|table| (trigger, table))
 }
 
 fn assign_id(call: &Call) -> Result<Value> {
-    let trigger = fired_as(call, Role::Assign)?;
+    let (trigger, table) = fired_as(call, Role::Assign)?;
     let mut row = trigger.row();
-    statement::place(trigger.table(), &mut row)?;
+    let given = row.id(table.column);
+    let assigned = match Firer::of(&trigger) {
+        Some(firer) if firer.listener().expects_row() => firer.listener().reaches_trigger(given)?,
+        // An update is moving the row from another partition, and an update never generates.
+        Some(firer) => {
+            given.map_or(Ok(()), |id| firer.listener().updates(firer.old_id(), id))?;
+            None
+        }
+        None => {
+            copy::lift_mask();
+            match frames::find_write(|it| it.table().root == table.root && it.expects_row()) {
+                Some((_, write)) => write.reaches_trigger(given)?,
+                None => on_its_own(&table, |write| write.reaches_trigger(given))?,
+            }
+        }
+    };
+    if let Some(id) = assigned {
+        row.set_id(table.column, id);
+    }
     Ok(row.into())
 }
 
 fn follow_update(call: &Call) -> Result<()> {
-    let trigger = fired_as(call, Role::Follow)?;
-    let table = Table::require(trigger.table())?;
-    match trigger.updated_row().id(table.column) {
-        Some(id) if trigger.row().id(table.column) != Some(id) => statement::id_changed(&table, id),
+    let (trigger, table) = fired_as(call, Role::Follow)?;
+    let (old, new) = (trigger.row().id(table.column), trigger.updated_row().id(table.column));
+    match new {
+        Some(id) if old != new => on_its_own(&table, |write| write.updates(old, id)),
         _ => Ok(()),
     }
 }
 
-fn reset_counter(call: &Call) -> Result<()> {
-    let table = Table::require(fired_as(call, Role::Reset)?.table())?;
-    schema::restart(&table, restarted_at(&table).unwrap_or(1))
+/// Treats one row as a statement.
+fn on_its_own<T>(table: &Rc<Table>, row: impl FnOnce(&Write) -> Result<T>) -> Result<T> {
+    let write = Write::new(Rc::clone(table), Way::Trigger, Source::Values { rows: 1 });
+    let result = row(&write)?;
+    write.end().map(|_| result)
 }
 
-/// The sequence's `START`, if `RESTART IDENTITY` has just put it there.
-fn restarted_at(table: &Table) -> Option<u64> {
-    let is_locked = Relation::visit(table.sequence, Lock::AccessShare)?.is_locked_exclusively();
-    let start = u64::try_from(catalog::sequence_options(table.sequence)?.start).ok();
-    start.filter(|_| is_locked && Counter::position_of(table.sequence) == start)
+fn reset_counter(call: &Call) -> Result<()> {
+    truncate::restart(&fired_as(call, Role::Reset)?.1)
+}
+
+/// 0.1.0's script declares this function and the next, so their symbols have to stay.
+fn begin_row(_: &Call) -> Result<()> {
+    Err(Error::InternalFunction)
+}
+
+fn row_written(call: &Call) -> Result<()> {
+    begin_row(call)
 }

@@ -1,22 +1,23 @@
 //! Utility statements: what to do before each, and what once it has succeeded.
 
-use super::{alter_table, copy, create_table};
-use crate::catalog::{Extension, Table};
-use crate::counter::Counter;
+use super::{alter_sequence, alter_table, copy, create_table, truncate};
+use crate::catalog::{Extension, Table, family};
+use crate::counter::{Counter, volatile};
 use crate::error::{Error, Result};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, Class};
-use crate::pg::hooks::Epilogue;
+use crate::pg::catalog::{self, Class, Kind, inheritance};
+use crate::pg::hooks::{Epilogue, Pending};
 use crate::pg::nodes::utility::{self, RelationName, Utility};
 use crate::pg::utils::session;
-use crate::schema::{self, triggers};
-use crate::statement::last_insert_id;
+use crate::schema::{self, members, triggers};
+use crate::statement::{self, insert_id};
 
-pub fn before(statement: Utility<'_>) -> Result<Option<Epilogue>> {
+pub fn before(Pending { statement, key, is_step }: Pending<'_>) -> Result<Option<Epilogue>> {
+    statement::copy::lift_mask();
     if let Utility::DiscardAll = statement {
         return Ok(Some(Box::new(|| {
-            last_insert_id::reset();
+            insert_id::reset();
             Ok(())
         })));
     }
@@ -25,16 +26,30 @@ pub fn before(statement: Utility<'_>) -> Result<Option<Epilogue>> {
         return Ok(None);
     };
     let (epilogue, may_use_types) = match statement {
-        Utility::CopyFrom(statement) => return Ok(copy::before(statement, &extension)),
+        Utility::CopyFrom(statement) => return copy::before(statement, key, &extension).map(Some),
+        Utility::Lock(names) => {
+            return found(&names).try_for_each(volatile::before_lock).map(|()| None);
+        }
         // The statement is about to be refused, and says best why.
         _ if session::is_read_only() => return Ok(None),
         Utility::CreateTable(statement) => (create_table::before(statement, &extension), true),
-        Utility::AlterTable(statement) => (alter_table::before(statement, &extension)?, true),
-        Utility::AlterSequence(name) => (alter_sequence(name)?, false),
+        Utility::AlterTable(statement) if is_sequence(statement.table()) => {
+            (alter_sequence::before(statement.table(), is_step)?, false)
+        }
+        Utility::AlterTable(statement) => {
+            (alter_table::before(statement, is_step, &extension)?, true)
+        }
+        Utility::AlterSequence(name) => (alter_sequence::before(name, is_step)?, false),
         Utility::CreateTrigger { table, function } => {
             (add_trigger(table, utility::trigger_function(function), &extension), false)
         }
         Utility::RenameTrigger(table) => (add_trigger(table, Oid::INVALID, &extension), false),
+        Utility::Truncate => (truncate::before(extension), false),
+        Utility::DropTables(names) => {
+            let mut members = found(&names).filter(|&oid| !inheritance::parents(oid).is_empty());
+            return members.try_for_each(volatile::before_ddl).map(|()| None);
+        }
+        Utility::DropCascade => return volatile::before_any_use().map(|()| None),
         Utility::DropExtensions(names) => (drop_extension(&names)?, false),
         Utility::UseOfTypes | Utility::DiscardAll => (None, true),
     };
@@ -49,6 +64,14 @@ pub fn before(statement: Utility<'_>) -> Result<Option<Epilogue>> {
     }))
 }
 
+fn found(names: &[RelationName<'_>]) -> impl Iterator<Item = Oid> {
+    names.iter().filter_map(|name| name.resolve(Lock::Held))
+}
+
+fn is_sequence(name: RelationName<'_>) -> bool {
+    name.resolve(Lock::Held).and_then(catalog::relation).is_some_and(|it| it.kind == Kind::Sequence)
+}
+
 /// Wherever our types mean something they have been replaced by now, so any use is a mistake.
 fn check_types_unused(extension: &Extension) -> Result<()> {
     let arrays = extension.types.into_iter().filter_map(catalog::array_type);
@@ -61,54 +84,36 @@ fn check_types_unused(extension: &Extension) -> Result<()> {
     })
 }
 
-/// The managed table that counts with a sequence, and the lock that keeps it so.
-fn table_of(sequence: Oid) -> Option<(std::rc::Rc<Table>, Relation)> {
-    let owner = Relation::visit(catalog::sequence_owner(sequence)?.0, Lock::AccessShare)?;
-    let table = Table::counting_with(sequence, owner.oid())?;
-    (!owner.belongs_to_other_session()).then_some((table, owner))
-}
-
-fn alter_sequence(name: RelationName<'_>) -> Result<Option<Epilogue>> {
-    let Some((table, _lock)) = name.resolve(Lock::Held).and_then(table_of) else { return Ok(None) };
-    let owner = catalog::sequence_owner(table.sequence);
-    let ledger = Counter::inspect(&table)?.ledger();
-    Ok(Some(Box::new(move || {
-        if catalog::sequence_owner(table.sequence) != owner {
-            let sequence = catalog::relation_name(table.sequence);
-            return Err(Error::SequenceInUse { table: table.name(), sequence });
-        }
-        schema::check_sequence(table.sequence)?;
-        Counter::restore_ledger(&table, ledger)
-    })))
-}
-
 /// `function` is that of a new trigger, or invalid for one that gets a new name.
 fn add_trigger(table: RelationName<'_>, function: Oid, extension: &Extension) -> Option<Epilogue> {
     let (table, role) = (table.resolve(Lock::Held)?, extension.role_of(function));
     Some(Box::new(move || {
         role.map_or(Ok(()), |role| triggers::accept(table, role))?;
+        members::reshape(table);
         triggers::keep_last(table)
     }))
 }
 
 /// `CASCADE` takes the triggers. Volatile counters must become sequences that survive a crash.
 fn drop_extension(names: &[String]) -> Result<Option<Epilogue>> {
-    if !names.iter().any(|name| name.as_bytes() == Extension::NAME.to_bytes()) {
+    let is_named = names.iter().any(|name| name.as_bytes() == Extension::NAME.to_bytes());
+    if !is_named || !catalog::extension(Extension::NAME).is_some_and(catalog::owns_extension) {
         return Ok(None);
     }
-    let mut sequences = Vec::new();
-    for (table, owner) in catalog::unlogged_sequences().into_iter().filter_map(table_of) {
-        Counter::inspect(&table)?;
+    let mut counters = Vec::new();
+    for root in catalog::unlogged_sequences().into_iter().filter_map(family::counting_with) {
+        let Some(relation) = Relation::visit(root, Lock::AccessShare) else { continue };
+        let Some(table) = Table::find(root) else { continue };
+        Counter::settle_truncation(&table, true)?;
+        let ledger = Counter::inspect(&table)?.ledger();
         if schema::has_volatile_counter_but_durable_rows(&table) {
-            sequences.push((table.sequence, owner.owner()));
+            counters.push((table, ledger, relation.facts().owner));
         }
     }
     Ok(Some(Box::new(move || {
-        sequences.into_iter().try_for_each(|(sequence, owner)| {
-            session::as_user(owner, || {
-                schema::set_logged(sequence, true);
-                Ok(())
-            })
+        counters.into_iter().try_for_each(|(table, ledger, owner)| {
+            session::as_user(owner, || schema::set_logged(table.sequence, true));
+            Counter::restore_ledger(&table, ledger)
         })
     })))
 }

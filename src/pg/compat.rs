@@ -64,6 +64,20 @@ pub fn owns_relation(relation: Oid) -> bool {
     }
 }
 
+pub fn owns_extension(extension: Oid) -> bool {
+    // SAFETY: Catalog lookups, which raise an error for an unknown OID.
+    unsafe {
+        #[cfg(feature = "pg15")]
+        return pg_sys::pg_extension_ownercheck(extension, pg_sys::GetUserId());
+        #[cfg(not(feature = "pg15"))]
+        return pg_sys::object_ownercheck(
+            pg_sys::ExtensionRelationId,
+            extension,
+            pg_sys::GetUserId(),
+        );
+    }
+}
+
 /// Whether the current user may both name and call a function.
 pub fn may_call(function: Oid) -> bool {
     let (usage, execute) = (pg_sys::ACL_USAGE, pg_sys::ACL_EXECUTE);
@@ -153,4 +167,37 @@ pub fn local_transaction() -> pg_sys::LocalTransactionId {
         #[cfg(not(any(feature = "pg15", feature = "pg16")))]
         return (*pg_sys::MyProc).vxid.lxid;
     }
+}
+
+/// A byte from the allocator that a setting's "extra" must come from, or null.
+pub fn allocate_setting_extra() -> *mut std::ffi::c_void {
+    #[cfg(feature = "pg15")]
+    unsafe extern "C" {
+        safe fn malloc(size: usize) -> *mut std::ffi::c_void;
+    }
+    #[cfg(feature = "pg15")]
+    return malloc(1);
+    // SAFETY: At this level it returns null instead of raising an error.
+    #[cfg(not(feature = "pg15"))]
+    return unsafe { pg_sys::guc_malloc(pg_sys::LOG as i32, 1) };
+}
+
+/// The `MergeActionState`s among which a target has its `INSERT` actions.
+pub fn merge_insert_actions(target: &pg_sys::ResultRelInfo) -> *mut pg_sys::List {
+    #[cfg(any(feature = "pg15", feature = "pg16"))]
+    return target.ri_notMatchedMergeAction;
+    #[cfg(not(any(feature = "pg15", feature = "pg16")))]
+    return target.ri_MergeActions
+        [pg_sys::MergeMatchKind::MERGE_WHEN_NOT_MATCHED_BY_TARGET as usize];
+}
+
+/// Whether it is the function through which pg_dump reads a sequence, from 18 on.
+pub fn is_sequence_dump_function(function: Oid) -> bool {
+    #[cfg(feature = "pg18")]
+    return function.to_u32() == pg_sys::F_PG_GET_SEQUENCE_DATA;
+    #[cfg(not(feature = "pg18"))]
+    return {
+        let _ = function;
+        false
+    };
 }

@@ -7,6 +7,10 @@ use pgrx::pg_sys::{self, Oid};
 pub const PG_ATTRDEF: Oid = Oid::from_u32(2604);
 pub const PG_DEPEND: Oid = Oid::from_u32(2608);
 pub const PG_DEPEND_REFERENCE_INDEX: Oid = Oid::from_u32(2674);
+pub const PG_INHERITS: Oid = Oid::from_u32(2611);
+pub const PG_INHERITS_RELID_INDEX: Oid = Oid::from_u32(2680);
+pub const PG_TRIGGER_RELID_INDEX: Oid = Oid::from_u32(2701);
+pub const PG_READ_ALL_DATA: Oid = Oid::from_u32(6181);
 pub const XLOG_SEQ_LOG: u8 = 0;
 
 // Catalog tuples end without padding, so these structs must too.
@@ -34,6 +38,12 @@ pub struct FormData_pg_sequence {
     pub seqcycle: bool,
 }
 
+#[repr(C, packed)]
+pub struct FormData_pg_inherits {
+    pub inhrelid: Oid,
+    pub inhparent: Oid,
+}
+
 #[repr(C)]
 pub struct FormData_pg_sequence_data {
     pub last_value: i64,
@@ -58,8 +68,11 @@ macro_rules! guarded_functions {
 guarded_functions! {
     fn nextval_internal(relid: Oid, check_permissions: bool) -> i64;
     fn ResetSequence(relid: Oid);
-    fn get_partition_ancestors(relid: Oid) -> *mut pg_sys::List;
-    fn has_partition_attrs(rel: pg_sys::Relation, columns: *mut pg_sys::Bitmapset, in_expr: *mut bool) -> bool;
+    fn find_inheritance_children_extended(
+        parent: Oid, omit_detached: bool, lock: c_int,
+        detached_exist: *mut bool, detached_xmin: *mut pg_sys::TransactionId
+    ) -> *mut pg_sys::List;
+    fn ArrayGetNItems(ndim: c_int, dims: *const c_int) -> c_int;
     fn GetAttrDefaultColumnAddress(attrdefoid: Oid) -> pg_sys::ObjectAddress;
 }
 
@@ -69,9 +82,10 @@ pub mod bare {
 
     // These raise no error, given valid arguments.
     unsafe extern "C" {
-        pub fn GetCurrentTransactionNestLevel() -> c_int;
+        pub fn GetCurrentSubTransactionId() -> pg_sys::SubTransactionId;
         pub fn GetTopTransactionIdIfAny() -> pg_sys::TransactionId;
         pub fn IsTransactionState() -> bool;
+        pub fn IsTransactionBlock() -> bool;
         pub fn GetRedoRecPtr() -> pg_sys::XLogRecPtr;
         pub fn LockBuffer(buffer: pg_sys::Buffer, mode: c_int);
         pub fn MarkBufferDirty(buffer: pg_sys::Buffer);
@@ -79,8 +93,15 @@ pub mod bare {
         pub fn ReleaseBuffer(buffer: pg_sys::Buffer);
         pub fn pg_trigger_depth(fcinfo: pg_sys::FunctionCallInfo) -> pg_sys::Datum;
         pub fn geterrcode() -> c_int;
+        pub fn ExecSetExecProcNode(node: *mut pg_sys::PlanState, function: pg_sys::ExecProcNodeMtd);
+        pub fn MemoryContextRegisterResetCallback(
+            context: pg_sys::MemoryContext,
+            callback: *mut pg_sys::MemoryContextCallback,
+        );
         pub fn CopyFromErrorCallback(arg: *mut std::ffi::c_void);
-        pub fn autoinc_copy_row(cstate: pg_sys::CopyFromState) -> *mut pg_sys::TupleTableSlot;
+        pub fn autoinc_copy_executor(
+            cstate: pg_sys::CopyFromState,
+        ) -> *mut pg_sys::ModifyTableState;
         pub fn autoinc_copy_line(cstate: pg_sys::CopyFromState) -> u64;
     }
 
@@ -98,6 +119,9 @@ pub mod bare {
         pub fn errstart(elevel: c_int, domain: *const c_char) -> bool;
         pub fn errcode(sqlerrcode: c_int) -> c_int;
         pub fn errmsg(fmt: *const c_char, ...) -> c_int;
+        pub fn errdetail(fmt: *const c_char, ...) -> c_int;
+        pub fn CopyErrorData() -> *mut pg_sys::ErrorData;
+        pub fn ThrowErrorData(error: *mut pg_sys::ErrorData);
         pub fn errhint(fmt: *const c_char, ...) -> c_int;
         pub fn errfinish(filename: *const c_char, lineno: c_int, funcname: *const c_char);
     }
@@ -110,6 +134,7 @@ pub mod bare {
             cursor_options: c_int,
             params: pg_sys::ParamListInfo,
         ) -> *mut pg_sys::PlannedStmt;
+        pub fn standard_ExecutorStart(query: *mut pg_sys::QueryDesc, flags: c_int);
         pub fn standard_ExecutorFinish(query: *mut pg_sys::QueryDesc);
         pub fn standard_ProcessUtility(
             pstmt: *mut pg_sys::PlannedStmt,

@@ -11,14 +11,16 @@ use std::cell::{Cell, OnceCell};
 use std::ffi::{c_char, c_int, c_void};
 use std::ptr;
 
-use pgrx::pg_sys::{self, CmdType, Oid};
-use pgrx::{PgMemoryContexts, PgSqlErrorCode};
+use pgrx::PgMemoryContexts;
+use pgrx::pg_sys::{self, CmdType, NodeTag, Oid};
 
 use crate::error::Result;
+use crate::pg::catalog::relation::Lock;
 use crate::pg::compat;
-use crate::pg::executor::copy;
 use crate::pg::executor::execution::Execution;
+use crate::pg::executor::nesting::{self, Failure, Work};
 use crate::pg::ffi::bare;
+use crate::pg::nodes::SequenceFunction;
 use crate::pg::nodes::query::Query;
 use crate::pg::nodes::utility::Utility;
 use crate::pg::utils::entry::guarded;
@@ -28,21 +30,47 @@ use crate::pg::utils::sql;
 /// Work to do once a utility statement has succeeded. It must not hold a relation open.
 pub type Epilogue = Box<dyn FnOnce() -> Result<()>>;
 
+/// A utility statement that is about to run.
+pub struct Pending<'a> {
+    pub statement: Utility<'a>,
+    /// What its failure will be reported under.
+    pub key: usize,
+    /// PostgreSQL has made it up, as a step of another.
+    pub is_step: bool,
+}
+
+/// A function that an expression is about to call.
+#[derive(Clone, Copy)]
+pub enum Callee {
+    Sequence(SequenceFunction),
+    Lastval,
+    /// One that is not built in.
+    Added(Oid),
+}
+
 pub struct Hooks {
     /// A query that may write is about to be planned.
     pub plan: fn(Query<'_>) -> Result<()>,
-    /// A statement that writes, and may fire triggers, is about to run.
-    pub start: fn(Execution<'_>),
-    /// It has been through its rows, and its AFTER triggers are next.
-    pub rows_done: fn(Execution<'_>) -> Result<()>,
+    /// A query that writes or reads a sequence is about to be set up. False if only to explain it.
+    pub start: fn(Execution<'_>, bool) -> Result<()>,
+    /// A query that may store rows has been set up, and is about to run.
+    pub started: fn(Execution<'_>) -> Result<()>,
+    /// It has run, and so have its AFTER triggers.
     pub end: fn() -> Result<()>,
-    pub utility: fn(Utility<'_>) -> Result<Option<Epilogue>>,
-    /// An expression that calls this function is being compiled.
-    pub prepare_call: fn(Oid) -> Result<()>,
-    /// A transaction that called [`watch_commit`] is about to commit or to be prepared.
-    pub before_commit: fn(),
+    /// An error has been raised under the statement with this key.
+    pub failing: fn(usize, Failure),
+    pub utility: fn(Pending<'_>) -> Result<Option<Epilogue>>,
+    /// A table is about to be truncated, if the user turns out to be allowed to.
+    pub truncating: fn(Oid) -> Result<()>,
+    pub dropping_database: fn(Oid),
+    /// An expression that makes this call is being compiled.
+    pub compiling: fn(Callee) -> Result<()>,
+    /// A transaction that called [`watch_commit`] is about to commit, or else to be prepared.
+    pub before_commit: fn(bool) -> Result<()>,
+    /// It has committed. Its locks are still held.
+    pub committed: fn(),
     /// The current transaction or subtransaction is aborting. Its locks are still held.
-    pub abort: fn(Failure),
+    pub abort: fn(),
     /// A transaction has aborted, or one that called [`watch_commit`] has ended in any way.
     pub after_transaction: fn(),
     /// What is cached about one relation, or about all, is out of date.
@@ -50,17 +78,10 @@ pub struct Hooks {
     pub functions_changed: fn(),
 }
 
-/// The last error that a statement which writes has raised.
-#[derive(Clone, Copy, Default)]
-pub struct Failure {
-    pub is_duplicate_key: bool,
-    /// The line of a `COPY` that it is blamed on.
-    pub copy_line: Option<u64>,
-}
-
 struct Chain {
     ours: Hooks,
     planner: pg_sys::planner_hook_type,
+    start: pg_sys::ExecutorStart_hook_type,
     run: pg_sys::ExecutorRun_hook_type,
     finish: pg_sys::ExecutorFinish_hook_type,
     utility: pg_sys::ProcessUtility_hook_type,
@@ -68,10 +89,9 @@ struct Chain {
 }
 
 static CHAIN: BackendLocal<OnceCell<Chain>> = BackendLocal::new(OnceCell::new());
-static FAILURE: BackendLocal<Cell<Option<Failure>>> = BackendLocal::new(Cell::new(None));
 static WATCHES_COMMIT: BackendLocal<Cell<bool>> = BackendLocal::new(Cell::new(false));
 
-/// Asks for `before_commit` and `after_transaction` at this commit. Other commits skip them.
+/// Asks for the hooks around this transaction's commit. Other commits skip them.
 pub fn watch_commit() {
     WATCHES_COMMIT.set(true);
 }
@@ -91,6 +111,7 @@ pub fn install(ours: Hooks) {
         Chain {
             ours,
             planner: (&raw mut pg_sys::planner_hook).replace(Some(planner)),
+            start: (&raw mut pg_sys::ExecutorStart_hook).replace(Some(executor_start)),
             run: (&raw mut pg_sys::ExecutorRun_hook).replace(Some(executor_run)),
             finish: (&raw mut pg_sys::ExecutorFinish_hook).replace(Some(executor_finish)),
             utility: (&raw mut pg_sys::ProcessUtility_hook).replace(Some(process_utility)),
@@ -128,28 +149,28 @@ unsafe extern "C-unwind" fn planner(
     }
 }
 
-/// Runs `body`, and notes any error that it raises. By the time of the abort, that is forgotten.
-///
 /// # Safety
-/// `body` has nothing to drop. Whoever catches its error resets the context stack.
+/// As for [`nesting::activate`].
 #[inline]
-unsafe fn watching_for_errors(body: impl FnOnce()) {
-    unsafe extern "C-unwind" fn note(_: *mut c_void) {
-        // SAFETY: A context callback runs while its error is current.
-        let sqlstate = unsafe { bare::geterrcode() };
-        FAILURE.set(Some(Failure {
-            is_duplicate_key: sqlstate == PgSqlErrorCode::ERRCODE_UNIQUE_VIOLATION as c_int,
-            copy_line: copy::current_line(),
-        }));
-    }
-    // SAFETY: The entry is off the stack before this frame ends.
+unsafe fn activate(work: Work, key: usize, body: impl FnOnce()) {
+    // SAFETY: As the caller promises.
+    unsafe { nesting::activate(work, key, chain().ours.failing, body) }
+}
+
+unsafe extern "C-unwind" fn executor_start(query: *mut pg_sys::QueryDesc, flags: c_int) {
+    // SAFETY: The query is the executor's, and no frame here has anything to drop.
     unsafe {
-        let previous = pg_sys::error_context_stack;
-        let mut entry =
-            pg_sys::ErrorContextCallback { previous, callback: Some(note), arg: ptr::null_mut() };
-        pg_sys::error_context_stack = &raw mut entry;
-        body();
-        pg_sys::error_context_stack = previous;
+        let (execution, chain) = (Execution::new(query), chain());
+        let will_run = flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as c_int == 0;
+        if execution.may_store() || execution.targets_and_sequences().next().is_some() {
+            guarded(|| (chain.ours.start)(execution, will_run));
+        }
+        activate(Work::Start(query), execution.key(), || {
+            chain.start.unwrap_or(bare::standard_ExecutorStart)(query, flags);
+        });
+        if will_run && execution.may_store() {
+            guarded(|| (chain.ours.started)(execution));
+        }
     }
 }
 
@@ -158,21 +179,16 @@ compat::executor_run_hook!(executor_run, chain().run, around_run);
 #[inline]
 unsafe fn around_run(query: *mut pg_sys::QueryDesc, run: impl FnOnce()) {
     // SAFETY: The query is the executor's, and no frame here has anything to drop.
-    unsafe {
-        let Some(execution) = Execution::of(query) else { return run() };
-        notify(|| (chain().ours.start)(execution));
-        watching_for_errors(run);
-    }
+    unsafe { activate(Work::Run, Execution::new(query).key(), run) }
 }
 
 unsafe extern "C-unwind" fn executor_finish(query: *mut pg_sys::QueryDesc) {
     // SAFETY: The query is the executor's, and no frame here has anything to drop.
     unsafe {
-        let finish = || chain().finish.unwrap_or(bare::standard_ExecutorFinish)(query);
-        let Some(execution) = Execution::of(query) else { return finish() };
-        guarded(|| (chain().ours.rows_done)(execution));
-        watching_for_errors(finish);
-        guarded(chain().ours.end);
+        around_run(query, || chain().finish.unwrap_or(bare::standard_ExecutorFinish)(query));
+        if Execution::new(query).may_store() {
+            guarded(chain().ours.end);
+        }
     }
 }
 
@@ -186,25 +202,37 @@ unsafe extern "C-unwind" fn process_utility(
     destination: *mut pg_sys::DestReceiver,
     completion: *mut pg_sys::QueryCompletion,
 ) {
+    use pg_sys::ProcessUtilityContext::*;
     // SAFETY: The arguments are passed on, the tree perhaps as a copy. The epilogue belongs to the
     // statement's memory context, which drops it after an error.
     unsafe {
-        let mut epilogue = None;
-        if Utility::is_of_interest((*(*statement).utilityStmt).type_) && !sql::is_ours(text) {
+        let tag = (*(*statement).utilityStmt).type_;
+        let (mut epilogue, mut work) = (None, Work::Utility);
+        let key = (&raw const work).addr();
+        if matches!(tag, NodeTag::T_CallStmt | NodeTag::T_DoStmt) {
+            let may_commit =
+                matches!(context, PROCESS_UTILITY_TOPLEVEL | PROCESS_UTILITY_QUERY_NONATOMIC);
+            work = Work::Procedure { is_atomic: !may_commit || bare::IsTransactionBlock() };
+        } else if Utility::is_of_interest(tag) && !sql::is_ours(text) {
             epilogue = guarded(|| {
                 if is_read_only {
                     statement = pg_sys::copyObjectImpl(statement.cast()).cast();
                     is_read_only = false;
                 }
-                let Some(utility) = Utility::new((*statement).utilityStmt) else { return Ok(None) };
-                Ok((chain().ours.utility)(utility)?.map(|epilogue| {
+                let Some(statement) = Utility::new((*statement).utilityStmt) else {
+                    return Ok(None);
+                };
+                if let Utility::CopyFrom(copy) = &statement {
+                    work = Work::Copy(copy.table().resolve(Lock::Held).unwrap_or(Oid::INVALID));
+                }
+                let is_step = context == PROCESS_UTILITY_SUBCOMMAND;
+                Ok((chain().ours.utility)(Pending { statement, key, is_step })?.map(|epilogue| {
                     PgMemoryContexts::CurrentMemoryContext.leak_and_drop_on_delete(Some(epilogue))
                 }))
             });
         }
-        let next = chain().utility.unwrap_or(bare::standard_ProcessUtility);
-        let run = || {
-            next(
+        activate(work, key, || {
+            chain().utility.unwrap_or(bare::standard_ProcessUtility)(
                 statement,
                 text,
                 is_read_only,
@@ -214,10 +242,10 @@ unsafe extern "C-unwind" fn process_utility(
                 destination,
                 completion,
             );
-        };
-        let Some(epilogue) = epilogue else { return run() };
-        watching_for_errors(run);
-        guarded(|| (*epilogue).take().map_or(Ok(()), |epilogue| epilogue()));
+        });
+        if let Some(epilogue) = epilogue {
+            guarded(|| (*epilogue).take().map_or(Ok(()), |epilogue| epilogue()));
+        }
     }
 }
 
@@ -228,24 +256,31 @@ unsafe extern "C-unwind" fn object_access(
     column: c_int,
     argument: *mut c_void,
 ) {
+    use pg_sys::ObjectAccessType::{OAT_DROP, OAT_FUNCTION_EXECUTE, OAT_TRUNCATE};
+    let Chain { ours, object_access: previous, .. } = chain();
     // SAFETY: The arguments are passed on, and this frame has nothing to drop.
     unsafe {
-        if let Some(previous) = chain().object_access {
+        if let Some(previous) = previous {
             previous(access, class, object, column, argument);
         }
-        if access == pg_sys::ObjectAccessType::OAT_FUNCTION_EXECUTE {
-            guarded(|| (chain().ours.prepare_call)(object));
+        match access {
+            OAT_FUNCTION_EXECUTE => {
+                let callee = match object.to_u32() {
+                    pg_sys::F_LASTVAL => Some(Callee::Lastval),
+                    pg_sys::FirstNormalObjectId.. => Some(Callee::Added(object)),
+                    _ => SequenceFunction::of(object).map(Callee::Sequence),
+                };
+                if let Some(callee) = callee {
+                    guarded(|| (ours.compiling)(callee));
+                }
+            }
+            OAT_TRUNCATE => guarded(|| (ours.truncating)(object)),
+            OAT_DROP if class == pg_sys::DatabaseRelationId => {
+                notify(|| (ours.dropping_database)(object))
+            }
+            _ => {}
         }
     }
-}
-
-fn abort() {
-    (chain().ours.abort)(FAILURE.take().unwrap_or_default());
-}
-
-fn after_transaction() {
-    (chain().ours.after_transaction)();
-    WATCHES_COMMIT.set(false);
 }
 
 unsafe extern "C-unwind" fn transaction_event(event: pg_sys::XactEvent::Type, _: *mut c_void) {
@@ -253,16 +288,21 @@ unsafe extern "C-unwind" fn transaction_event(event: pg_sys::XactEvent::Type, _:
     if !WATCHES_COMMIT.get() && event != XACT_EVENT_ABORT {
         return;
     }
+    let ours = &chain().ours;
     // SAFETY: This frame has nothing to drop.
     unsafe {
-        notify(|| match event {
-            XACT_EVENT_PRE_COMMIT | XACT_EVENT_PRE_PREPARE => (chain().ours.before_commit)(),
-            XACT_EVENT_COMMIT | XACT_EVENT_PREPARE => after_transaction(),
-            XACT_EVENT_ABORT => {
-                abort();
-                after_transaction();
+        guarded(|| {
+            match event {
+                XACT_EVENT_PRE_COMMIT => return (ours.before_commit)(true),
+                XACT_EVENT_PRE_PREPARE => return (ours.before_commit)(false),
+                XACT_EVENT_COMMIT => (ours.committed)(),
+                XACT_EVENT_ABORT => (ours.abort)(),
+                XACT_EVENT_PREPARE => {}
+                _ => return Ok(()),
             }
-            _ => {}
+            (ours.after_transaction)();
+            WATCHES_COMMIT.set(false);
+            Ok(())
         });
     }
 }
@@ -275,7 +315,7 @@ unsafe extern "C-unwind" fn subtransaction_event(
 ) {
     if event == pg_sys::SubXactEvent::SUBXACT_EVENT_ABORT_SUB {
         // SAFETY: This frame has nothing to drop.
-        unsafe { notify(abort) }
+        unsafe { notify(chain().ours.abort) }
     }
 }
 
@@ -283,7 +323,6 @@ unsafe extern "C-unwind" fn relation_changed(_: pg_sys::Datum, relation: Oid) {
     // SAFETY: This frame has nothing to drop.
     unsafe {
         notify(|| {
-            copy::Mask::reapply();
             (chain().ours.relation_changed)((relation != Oid::INVALID).then_some(relation));
         });
     }

@@ -1,7 +1,8 @@
 //! Making a column managed: first working out the result, then the DDL that gets there.
 
-use super::{Candidate, floor, set_persistent, triggers};
-use crate::catalog::Table;
+use super::members::Newcomer;
+use super::{Candidate, adoption, floor, set_persistent, triggers};
+use crate::catalog::{Table, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
 use crate::pg::Oid;
@@ -72,7 +73,7 @@ impl Attachment {
         if wanted > allowed {
             return Err(Error::AboveMaximum { table: table(), id: wanted.into(), max });
         }
-        if !candidate.column.not_null && candidate.has_null_ids() {
+        if candidate.managed.is_none() && !candidate.column.not_null && candidate.has_null_ids() {
             return Err(Error::NullIds { table: table(), column: candidate.column.name });
         }
         let persistent =
@@ -84,14 +85,37 @@ impl Attachment {
         self.candidate.managed.is_none() || self.before != Some((self.position, self.max_value))
     }
 
-    /// The caller has locked the table and its sequence, since before [`plan`](Self::plan).
+    /// Gives the column and its family what they lack, and sets the counter.
+    /// The caller has locked the table and its
+    /// sequence, since before [`plan`](Self::plan).
     pub(super) fn carry_out(&self) -> Result<()> {
         let candidate = &self.candidate;
-        let sequence = candidate.make_serial()?;
-        if candidate.managed.is_none() {
-            triggers::create_all(candidate.table, &candidate.column.name)?;
+        if candidate.managed.is_some() {
+            candidate.make_serial()?;
+            return self.set_counter();
         }
+        let mut children = Vec::new();
+        for oid in family::members(candidate.table).split_off(1) {
+            match Table::find(oid).filter(|it| it.is_root()) {
+                Some(own) if own.column_name == candidate.column.name => {
+                    children.push(Newcomer::giving_up(&own)?)
+                }
+                None if catalog::relation(oid).is_some_and(|it| !it.is_partition) => {
+                    children.push(Newcomer::plain(oid))
+                }
+                _ => {}
+            }
+        }
+        adoption::set_detached(candidate.make_serial()?, false);
+        triggers::create_all(candidate.table, &candidate.column.name)?;
+        self.set_counter()?;
+        children.into_iter().try_for_each(Newcomer::admit)
+    }
+
+    pub(super) fn set_counter(&self) -> Result<()> {
+        let candidate = &self.candidate;
         let table = Table::require(candidate.table)?;
+        let sequence = table.sequence;
         let is_in_shape =
             |it: SequenceOptions| (it.width, it.max) == (candidate.width, self.max_value);
         if !catalog::sequence_options(sequence).is_some_and(is_in_shape) {

@@ -2,19 +2,13 @@
 
 use std::rc::Rc;
 
-use crate::catalog::Table;
+use super::Index;
+use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Relation};
-use crate::pg::catalog::{self, Class};
-use crate::pg::executor::row::Width;
-
-/// Whether the column has to lead an index, as MySQL demands.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Index {
-    Required,
-    Optional,
-}
+use crate::pg::catalog::types::Width;
+use crate::pg::catalog::{self, Class, Kind};
 
 /// A column that has passed every check on its definition.
 pub struct Candidate {
@@ -49,9 +43,8 @@ impl Candidate {
             Err(error) => return Err(error),
         };
         let is_new = managed.is_none();
-        if is_new && index == Index::Required && relation.indexes_led_by(found.number).count() == 0
-        {
-            return Err(Error::NoIndex { table, column });
+        if is_new {
+            index.check(relation, &found)?;
         }
 
         let owned = catalog::owned_sequence(relation.oid(), found.number);
@@ -66,6 +59,10 @@ impl Candidate {
             Some(_) => return Err(Error::OtherDefault { table, column }),
         };
         if let Some(sequence) = sequence.filter(|_| is_new) {
+            // A default can name anybody's sequence.
+            if !catalog::owns_relation(sequence) {
+                return Err(Error::NotSequenceOwner { sequence: catalog::relation_name(sequence) });
+            }
             check_sequence(sequence)?;
             check_not_shared(sequence, relation, &found)?;
         }
@@ -82,10 +79,15 @@ impl Candidate {
 }
 
 pub(super) fn check_table(relation: &Relation) -> Result<()> {
-    if !relation.is_table() || relation.belongs_to_other_session() {
-        Err(Error::NotATable { relation: relation.name() })
-    } else if relation.is_partition() {
-        Err(Error::IsPartition { table: relation.name() })
+    let (facts, table) = (relation.facts(), relation.name());
+    if !matches!(facts.kind, Kind::Table | Kind::PartitionedTable)
+        || facts.belongs_to_other_session()
+    {
+        Err(Error::NotATable { relation: table })
+    } else if facts.is_partition {
+        Err(Error::IsPartition { table })
+    } else if let Some(child) = Table::find(relation.oid()).filter(|it| !it.is_root()) {
+        Err(Error::IsChild { table, root: child.name() })
     } else {
         Ok(())
     }
@@ -103,9 +105,9 @@ pub fn check_sequence(sequence: Oid) -> Result<()> {
     Err(Error::UnfitSequence { sequence: catalog::relation_name(sequence), fault })
 }
 
-/// The column may share its sequence with its own copies in partitions, and with nothing else.
+/// The column may share its sequence with its own copies in the family, and with nothing else.
 fn check_not_shared(sequence: Oid, relation: &Relation, column: &Column) -> Result<()> {
-    let mut family = relation.family();
+    let mut family = family::members(relation.oid());
     family.sort_unstable_by_key(|oid| oid.to_u32());
     let is_ours = |&(table, number): &(Oid, i16)| {
         family.binary_search_by_key(&table.to_u32(), |oid| oid.to_u32()).is_ok()

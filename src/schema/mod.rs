@@ -1,20 +1,25 @@
 //! Making a column managed or ordinary again, and changing its counter's settings.
 
+pub mod adoption;
 mod attach;
 mod candidate;
-pub mod partition;
+pub mod index;
+pub mod kept;
+pub mod members;
 pub mod triggers;
 
 use std::rc::Rc;
 
-use autoinc_rules::{self as rules, SharedCounter};
+use autoinc_rules as rules;
 
 pub use self::attach::{Attachment, Options, Start};
-pub use self::candidate::{Candidate, Index, check_sequence};
-use crate::catalog::Table;
+pub use self::candidate::{Candidate, check_sequence};
+pub use self::index::Index;
+use crate::catalog::{Table, family};
 use crate::counter::{self, Counter};
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::{Lock, Persistence, Relation};
+use crate::pg::catalog::Persistence;
+use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::storage::scan::Rows;
 use crate::pg::utils::sql;
 use crate::pg::{Oid, catalog};
@@ -27,35 +32,62 @@ pub fn check_owner(table: Oid) -> Result<()> {
     Err(Error::NotOwner { table: catalog::relation_name(table) })
 }
 
-/// Locks one of the user's own tables with its partitions, until the transaction ends.
+/// Locks one of the user's own tables with its family, until the transaction ends.
 pub fn lock_own_table(oid: Oid, lock: Lock) -> Result<Relation> {
     // Before the lock, or anybody could hold up a table by asking for one.
     check_owner(oid)?;
     let table = Relation::open(oid, lock).ok_or(Error::NoSuchRelation { oid: oid.to_u32() })?;
     candidate::check_table(&table)?;
-    for partition in table.family() {
-        Relation::open(partition, lock);
+    for member in family::members(oid) {
+        Relation::open(member, lock);
     }
     Ok(table)
 }
 
 /// Manages a column. The table's writers wait until the transaction ends.
 pub fn attach(table: Oid, column: &str, index: Index, options: Options) -> Result<Attachment> {
+    let attachment = plan(table, column, index, options)?;
+    attachment.carry_out()?;
+    Ok(attachment)
+}
+
+/// [`attach`] for the counter of a managed column, whose definition stays as it is.
+fn adjust(table: Oid, column: &str, options: Options) -> Result<()> {
+    plan(table, column, Index::Optional, options)?.set_counter()
+}
+
+fn plan(table: Oid, column: &str, index: Index, options: Options) -> Result<Attachment> {
     let candidate =
         Candidate::examine(&lock_own_table(table, Lock::ShareRowExclusive)?, column, index)?;
     if let Some(sequence) = candidate.sequence {
         Counter::lock_out_others(sequence);
     }
-    let attachment = Attachment::plan(candidate, options)?;
-    attachment.carry_out()?;
-    Ok(attachment)
+    Attachment::plan(candidate, options)
+}
+
+/// Checks a sequence that has become a table's counter without [`attach`], and puts it above the
+/// table's ids and at `lowest` at least.
+pub fn take_new_sequence(table: Oid, lowest: u64) -> Result<()> {
+    family::members(table).into_iter().for_each(catalog::invalidate);
+    catalog::see_changes();
+    let _lock = Relation::open(table, Lock::AccessShare);
+    let table = Table::require(table)?;
+    check_sequence(table.sequence)?;
+    Counter::lock_out_others(table.sequence);
+    restart(&table, Counter::position_of(table.sequence).unwrap_or(1).max(lowest))
 }
 
 /// Leaves an ordinary serial or identity column. The caller has locked the table.
 pub fn detach(oid: Oid) -> Result<()> {
     match Table::require(oid) {
-        Ok(table) if has_volatile_counter_but_durable_rows(&table) => set_persistent(&table, true)?,
-        Ok(_) | Err(Error::Incomplete { .. }) => {}
+        Ok(table) => {
+            Counter::settle_truncation(&table, true)?;
+            if has_volatile_counter_but_durable_rows(&table) {
+                set_persistent(&table, true)?;
+            }
+            adoption::set_detached(table.sequence, true);
+        }
+        Err(Error::Incomplete { .. }) => {}
         Err(error) => return Err(error),
     }
     triggers::drop_all(oid);
@@ -64,21 +96,18 @@ pub fn detach(oid: Oid) -> Result<()> {
 
 /// As an ordinary sequence, such a counter would start again from 1 after a crash.
 pub fn has_volatile_counter_but_durable_rows(table: &Table) -> bool {
-    persistence(table.sequence) == Some(Persistence::Unlogged)
-        && persistence(table.root) == Some(Persistence::Logged)
-}
-
-fn persistence(relation: Oid) -> Option<Persistence> {
-    Relation::visit(relation, Lock::AccessShare).map(|relation| relation.persistence())
+    catalog::persistence(table.sequence) == Some(Persistence::Unlogged)
+        && catalog::persistence(table.root) == Some(Persistence::Logged)
 }
 
 /// A temporary table's counter lasts as long as the table either way.
 pub fn set_persistent(table: &Rc<Table>, persistent: bool) -> Result<()> {
     let unwanted = if persistent { Persistence::Unlogged } else { Persistence::Logged };
-    if persistence(table.sequence) != Some(unwanted) {
+    if catalog::persistence(table.sequence) != Some(unwanted) {
         return Ok(());
     }
     Relation::open(table.sequence, Lock::AccessExclusive);
+    Counter::settle_truncation(table, true)?;
     let ledger = Counter::inspect(table)?.ledger();
     set_logged(table.sequence, persistent);
     Counter::restore_ledger(table, ledger)
@@ -100,15 +129,15 @@ pub fn restart(table: &Rc<Table>, position: u64) -> Result<()> {
     Counter::restart(table, position.max(floor(table.root, &table.column_name)))
 }
 
-/// Moves the counter up to `position`, as an insert would: at once and for good.
-pub fn raise(table: &Rc<Table>, position: u64) -> Result<()> {
+/// Moves the counter above the ids in a table and below it, as an insert would: at once and for good.
+pub fn catch_up(table: &Rc<Table>) -> Result<()> {
+    let position = floor(table.oid, &table.column_name);
     let mut counter = Counter::open(table)?;
-    counter.update(|counter| counter.raise(position));
+    // Only a move has to wait for the AUTO-INC lock.
+    if counter.read().position() < position {
+        counter.await_turn();
+    }
+    counter.update_out_of_turn(|counter| counter.raise(position));
     counter.close(0);
     Ok(())
-}
-
-/// Moves the counter above the ids in a table or in one of its partitions.
-pub fn catch_up(table: &Rc<Table>) -> Result<()> {
-    raise(table, floor(table.oid, &table.column_name))
 }

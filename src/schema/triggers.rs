@@ -1,36 +1,53 @@
 //! Our triggers on a table. The caller of each function has locked it.
 
 use super::{candidate, check_owner};
-use crate::catalog::{Extension, Role, Table};
-use crate::counter::Counter;
+use crate::catalog::{Extension, Role, Table, family};
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::{Lock, Persistence, Relation};
-use crate::pg::catalog::trigger::{Enabled, Firing, Trigger};
+use crate::pg::Oid;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::catalog::trigger::{self, Enabled, Firing, Trigger};
+use crate::pg::catalog::{self, Persistence, inheritance};
 use crate::pg::utils::{session, sql};
-use crate::pg::{Oid, catalog};
 
-/// Triggers fire in name order, and `~` is the last printable ASCII character.
-const ASSIGN_NAME: &str = "~autoinc_insert";
+/// In the order of [`Role::ALL`]. Triggers fire in name order, and `~` is the last printable ASCII
+/// character.
+const NAMES: [&str; 3] = ["~autoinc_insert", "autoinc_update", "autoinc_truncate"];
 
 pub fn ours(table: Oid) -> Vec<(Role, Trigger)> {
-    let Some((extension, table)) = Extension::get().zip(Relation::reopen(table)) else {
-        return Vec::new();
-    };
-    let with_role = |trigger: Trigger| Some((extension.role_of(trigger.function)?, trigger));
-    table.triggers().into_iter().filter_map(with_role).collect()
+    Extension::with(|extension| extension.triggers_on(table)).unwrap_or_default()
+}
+
+/// Whether one of ours is disabled here or below. `None` for a table that has none.
+pub fn are_any_disabled(table: Oid) -> Option<bool> {
+    let is_disabled = |oid| ours(oid).iter().any(|(_, it)| it.enabled == Enabled::Never);
+    (!ours(table).is_empty()).then(|| family::members(table).into_iter().any(is_disabled))
 }
 
 pub(super) fn create_all(table: Oid, column: &str) -> Result<()> {
-    let names = [ASSIGN_NAME, "autoinc_update", "autoinc_truncate"];
-    for (role, name) in Role::ALL.into_iter().zip(names) {
-        create(table, role, name, column);
-    }
-    fire_always(table);
+    create_missing(table, &Role::ALL, column);
     keep_last(table)
 }
 
+/// For an inheritance child and its own children, to which PostgreSQL copies no triggers.
+pub(super) fn create_below(child: Oid, column: &str) {
+    let counter = family::counter_of(child);
+    for member in family::members(child).into_iter().filter(|&it| family::counter_of(it) == counter)
+    {
+        create_missing(member, &[Role::Assign, Role::Follow], column);
+    }
+}
+
+fn create_missing(table: Oid, roles: &[Role], column: &str) {
+    let present = ours(table);
+    for &role in roles.iter().filter(|&&role| present.iter().all(|(other, _)| *other != role)) {
+        create(table, role, NAMES[role as usize], column);
+    }
+    fire_always(table);
+}
+
 pub fn create(table: Oid, role: Role, name: &str, column: &str) {
-    let (table, name, function) = (sql::relation(table), sql::identifier(name), role.function());
+    let Some(function) = Extension::with(|it| sql::function(it.trigger(role))) else { return };
+    let (table, name) = (sql::relation(table), sql::identifier(name));
     let firing = match role {
         Role::Assign => format!("BEFORE INSERT ON {table} FOR EACH ROW"),
         Role::Follow => {
@@ -38,7 +55,7 @@ pub fn create(table: Oid, role: Role, name: &str, column: &str) {
         }
         Role::Reset => format!("AFTER TRUNCATE ON {table}"),
     };
-    sql::execute(&format!("CREATE TRIGGER {name} {firing} EXECUTE FUNCTION autoinc.{function}()"));
+    sql::execute(&format!("CREATE TRIGGER {name} {firing} EXECUTE FUNCTION {function}()"));
 }
 
 pub fn drop(table: Oid, trigger: &Trigger) {
@@ -46,9 +63,20 @@ pub fn drop(table: Oid, trigger: &Trigger) {
     sql::execute(&format!("DROP TRIGGER {name} ON {table}"));
 }
 
+/// Drops them from a root, and from the members that are then in no family.
 pub fn drop_all(table: Oid) {
-    for (_, trigger) in ours(table) {
-        drop(table, &trigger);
+    drop_own(table);
+    for member in family::members(table).split_off(1) {
+        if family::counter_of(member).is_none() {
+            drop_own(member);
+        }
+        catalog::invalidate(member);
+    }
+}
+
+fn drop_own(table: Oid) {
+    for (_, trigger) in ours(table).iter().filter(|(_, trigger)| !trigger.is_clone) {
+        drop(table, trigger);
     }
 }
 
@@ -69,22 +97,23 @@ pub fn fire_always(table: Oid) {
     }
 }
 
-/// Renames the assigning trigger if a user's BEFORE trigger, here or in a partition, sorts after it.
+/// Renames the assigning trigger if a user's BEFORE trigger, here or below, sorts after it.
 pub fn keep_last(table: Oid) -> Result<()> {
     let Some(managed) = Table::find(table) else { return Ok(()) };
-    let family = Relation::reopen(table).map(|table| table.family()).unwrap_or_default();
-    for member in family {
+    for member in family::members(table) {
         let Some((assign, latecomer)) = find_latecomer(member) else { continue };
+        // A partition's copy is renamed along with the original.
+        let original = if managed.is_in_partitions { managed.root } else { member };
         let prefix: String = latecomer.chars().take_while(|&character| character >= '~').collect();
         let rename = format!(
             "ALTER TRIGGER {} ON {} RENAME TO {}",
             sql::identifier(&assign),
-            sql::relation(managed.root),
-            sql::identifier(&format!("{prefix}{ASSIGN_NAME}")),
+            sql::relation(original),
+            sql::identifier(&format!("{prefix}{}", NAMES[0])),
         );
         // The TRIGGER privilege is enough to create a trigger, but not to rename ours.
-        let owner = catalog::relation(managed.root).map_or(session::user(), |facts| facts.owner);
-        session::as_user(owner, || Ok(sql::execute(&rename)))?;
+        let owner = catalog::relation(original).map_or(session::user(), |facts| facts.owner);
+        session::as_user(owner, || sql::execute(&rename));
         if let Some((_, trigger)) = find_latecomer(member) {
             return Err(Error::TriggerSortsLast { trigger });
         }
@@ -94,7 +123,7 @@ pub fn keep_last(table: Oid) -> Result<()> {
 
 /// The names of our assigning trigger and of the last BEFORE INSERT trigger, if they differ.
 fn find_latecomer(table: Oid) -> Option<(String, String)> {
-    let triggers = Relation::visit(table, Lock::AccessShare)?.triggers();
+    let triggers = trigger::of(table);
     let extension = Extension::get()?;
     let mut from_ours = triggers
         .into_iter()
@@ -108,7 +137,11 @@ fn find_latecomer(table: Oid) -> Option<(String, String)> {
 pub fn accept(oid: Oid, role: Role) -> Result<()> {
     let Some(relation) = Relation::reopen(oid) else { return Ok(()) };
     check_owner(oid)?;
-    candidate::check_table(&relation)?;
+    // An inheritance child's may come before those of the table that has the counter.
+    let is_child = !relation.facts().is_partition && !inheritance::parents(oid).is_empty();
+    if !is_child {
+        candidate::check_table(&relation)?;
+    }
     let same_role: Vec<_> = ours(oid).into_iter().filter(|(other, _)| *other == role).collect();
     let trigger = match &same_role[..] {
         [(_, trigger)] if role.fits(trigger) => trigger,
@@ -117,18 +150,22 @@ pub fn accept(oid: Oid, role: Role) -> Result<()> {
     let no_counter = || Error::NotManaged { table: relation.name() };
     if let [column] = trigger.columns[..] {
         relation.column(column).and_then(|column| column.width).ok_or_else(no_counter)?;
-        candidate::check_sequence(catalog::owned_sequence(oid, column).ok_or_else(no_counter)?)?;
-    } else if !catalog::owns_any_sequence(oid) {
+        match catalog::owned_sequence(oid, column) {
+            Some(sequence) => candidate::check_sequence(sequence)?,
+            None if is_child => {}
+            None => return Err(no_counter()),
+        }
+    } else if !is_child && !catalog::owns_any_sequence(oid) {
         return Err(no_counter());
     }
 
+    let Some(table) = Table::find(oid).filter(|it| it.is_root() && role != Role::Reset) else {
+        return Ok(());
+    };
+    family::members(oid).into_iter().for_each(catalog::invalidate);
     // A volatile counter keeps the value that was restored, until the next start-up.
-    if let Some(table) = Table::find(oid)
-        && role != Role::Reset
-        && super::persistence(table.sequence) == Some(Persistence::Unlogged)
-    {
-        Counter::lock_out_others(table.sequence);
-        super::restart(&table, Counter::position_of(table.sequence).unwrap_or(1))?;
+    if catalog::persistence(table.sequence) == Some(Persistence::Unlogged) {
+        super::take_new_sequence(oid, 1)?;
     }
     Ok(())
 }

@@ -1,69 +1,105 @@
-//! The rows of a `COPY FROM`.
+//! The way of a `COPY FROM`'s rows to its write.
+//!
+//! `COPY` has no plan, and no hook between reading the table's definition and the first row. A call
+//! in its `WHERE` clause stands for the node below a write. And it must find neither the column's
+//! default, nor our trigger, which would keep it from storing its rows in batches. It reads both from
+//! this backend's relation cache, so a [`Mask`] hides them there until it has.
 
-use std::collections::VecDeque;
+use std::cell::RefCell;
+use std::rc::Rc;
 
-use autoinc_rules::{Source, Statement};
+use autoinc_rules::Source;
 
-use super::frames::{self, Kind};
-use super::insert::UNPLANNED;
-use crate::error::Result;
-use crate::pg::executor::copy::{self, CopiedRow};
-use crate::pg::executor::row::NewRow;
+use super::frames;
+use super::write::{Way, Write};
+use crate::catalog::{Extension, Table};
+use crate::error::{Error, Result};
+use crate::pg::catalog::relation::{ColumnDefault, Generation, Relation};
+use crate::pg::catalog::{self, Class};
+use crate::pg::executor::copy::{DefaultFlags, Flags};
+use crate::pg::executor::execution::Writer;
+use crate::pg::executor::row::IdColumn;
+use crate::pg::nodes::utility::CopyFrom;
+use crate::pg::utils::local::BackendLocal;
 
-/// More rows than COPY keeps in a batch.
-const BACKLOG_ROWS: usize = 1024;
-
-/// The rules as they stood at each of the latest rows, by input line.
-///
-/// A batching COPY finds a duplicate key up to a thousand rows late, so each row counts as stored
-/// at once. If one then fails, the statement goes back to it, which is where InnoDB would stop.
-#[derive(Default)]
-pub struct Backlog(VecDeque<(u64, Statement)>);
-
-impl Backlog {
-    fn push(&mut self, line: u64, rules: Statement) {
-        if self.0.len() == BACKLOG_ROWS {
-            self.0.pop_front();
-        }
-        self.0.push_back((line, rules));
-    }
-
-    pub(super) fn at(&self, line: Option<u64>) -> Option<Statement> {
-        self.0.iter().find(|&&(at, _)| Some(at) == line).map(|&(_, rules)| rules)
-    }
+struct Mask {
+    flags: Flags,
+    /// The column whose default is hidden, and what it had.
+    default: Option<(IdColumn, DefaultFlags)>,
+    hides_trigger: bool,
 }
 
-pub fn start(is_batched: bool) {
-    frames::push(0, Kind::Copy { backlog: is_batched.then(Backlog::default) });
+static MASK: BackendLocal<RefCell<Option<Mask>>> = BackendLocal::new(RefCell::new(None));
+
+/// Adds a write to the statement's frame, and prepares the way to it.
+pub fn begin(statement: &mut CopyFrom<'_>, table: Rc<Table>, extension: &Extension) {
+    // For a user who may not make the call, our trigger sees the rows first.
+    let function = extension.copied_row;
+    let schema = catalog::name(Class::Schema, catalog::schema_of_function(function));
+    let name = schema
+        .zip(catalog::name(Class::Function, function))
+        .filter(|_| catalog::may_call(function));
+    if let Some((schema, name)) = &name {
+        statement.call_for_each_row(&[schema, name]);
+    }
+    let hides_default = statement.omits(&table.column_name) && draws_by_default(&table);
+    let shape = table.shape();
+    let hides_trigger =
+        name.is_some() && !shape.has_users_before_trigger && !shape.lacks_assign_trigger;
+    if let Some(flags) = Flags::open(table.oid) {
+        let hide = |column| (column, flags.set_default(column, DefaultFlags::default()));
+        let default = hides_default.then(|| hide(table.column));
+        MASK.replace(Some(Mask { flags, default, hides_trigger }));
+        renew_mask();
+    }
+    frames::add(Write::new(table, Way::Copy, Source::Load));
 }
 
-/// Gives a row its id before COPY routes it or adds it to a batch.
-#[inline]
-pub fn number(row: &mut CopiedRow<'_>) -> Result<()> {
-    frames::with_top(|frame| {
-        let insert = frame.insert(UNPLANNED, row.table(), Source::Load)?;
-        let column = insert.table().column;
-        let id = insert.assign_early(row.id(column))?;
-        row.set_id(column, id);
-        if insert.table().has_rows_to_itself() {
-            insert.check_not_null(row);
-        }
-        match (&mut frame.kind, &mut frame.inserts[..]) {
-            (Kind::Copy { backlog: Some(backlog) }, [insert]) => {
-                backlog.push(row.line, insert.rules);
-                insert.store()
-            }
-            _ => {
-                expect_row_end();
-                Ok(())
-            }
-        }
+/// False if the user has given the column another default.
+fn draws_by_default(table: &Table) -> bool {
+    let Some(relation) = Relation::reopen(table.oid) else { return false };
+    relation.column(table.column.number).is_some_and(|column| {
+        column.generation != Generation::Plain
+            || matches!(relation.default_of(&column), ColumnDefault::Nextval(it) if it == table.sequence)
     })
 }
 
-/// COPY skips no row that has an id, so one that it is done with has been stored.
-pub(super) fn expect_row_end() {
-    copy::after_row(|| {
-        frames::with_top(|frame| frame.find(UNPLANNED).map_or(Ok(()), |it| it.store()))
-    });
+/// The cache entry may have been rebuilt.
+#[inline]
+pub fn renew_mask() {
+    if let Some(mask) = &*MASK.borrow() {
+        if let Some((column, _)) = mask.default {
+            mask.flags.set_default(column, DefaultFlags::default());
+        }
+        if mask.hides_trigger {
+            mask.flags.set_before_insert_row(false);
+        }
+    }
+}
+
+/// `COPY` compiles our call when it has read what it needs. Should anything else run first, the mask
+/// goes too: `COPY` then draws from the sequence and fires the trigger, which gives no id twice.
+#[inline]
+pub fn lift_mask() {
+    let mask = MASK.borrow_mut().take();
+    if let Some(mask) = mask {
+        if let Some((column, before)) = mask.default {
+            mask.flags.set_default(column, before);
+        }
+        if mask.hides_trigger {
+            mask.flags.set_before_insert_row(true);
+        }
+    }
+}
+
+/// The `WHERE` clause has let a row in.
+#[inline]
+pub fn row_read(writer: Writer<'_>) -> Result<()> {
+    if writer.feed_copied_row()? {
+        return Ok(());
+    }
+    let (key, write) =
+        frames::find_write(|it| it.way() == Way::Copy).ok_or(Error::InternalFunction)?;
+    Extension::with(|extension| write.listen_to(writer, key, extension));
+    writer.feed_copied_row().map(drop)
 }

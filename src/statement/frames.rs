@@ -1,183 +1,196 @@
-//! The stack of running statements that may fire triggers.
+//! The stack of running statements that may store rows, in any table.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
+use std::rc::Rc;
 
-use autoinc_rules::{Outcome, Source};
+use autoinc_rules::Source;
+use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 
-use super::copy::Backlog;
-use super::insert::{Insert, UNPLANNED};
-use super::last_insert_id;
-use crate::catalog::Table;
-use crate::error::{Error, Result};
-use crate::pg::Oid;
-use crate::pg::executor::execution::Execution;
-use crate::pg::executor::row::TriggerRow;
-use crate::pg::hooks::Failure;
+use super::insert_id::{self, Scope};
+use super::lastval;
+use super::write::{Way, Write};
+use crate::catalog::{Extension, Table};
+use crate::error::Result;
+use crate::pg::executor::execution::{Execution, Writer};
+use crate::pg::executor::nesting::{self, Failure};
+use crate::pg::executor::tap;
+use crate::pg::nodes::query::{Command, RowCount};
 use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::session::{self, CallMark};
+use crate::pg::utils::session;
+use crate::settings;
 
-pub(super) enum Kind {
-    /// An `INSERT` in which nothing else writes.
-    SoleInsert {
-        has_stand_in: bool,
-    },
-    /// With a backlog if it stores its rows in batches.
-    Copy {
-        backlog: Option<Backlog>,
-    },
-    Other,
-}
-
-pub(super) struct Frame {
+struct Frame {
     key: usize,
-    pub kind: Kind,
-    nest_level: i32,
-    trigger_depth: usize,
-    started: CallMark,
-    /// Its writes into managed tables, the one that made a row most recently last.
-    pub inserts: Vec<Insert>,
+    subtransaction: u32,
+    scope: Scope,
+    /// Where its writes begin in [`WRITES`].
+    first_write: usize,
+    /// False for a query that a rule has added.
+    is_as_sent: bool,
+    /// It inserts, or mentions `last_insert_id(x)`.
+    sets_insert_id: bool,
+    /// The last such `x`.
+    argument: Option<i64>,
+    /// [`lastval::draws`] when it began.
+    draws: u64,
+    failure: Failure,
+    /// The id of the row that has failed a foreign key.
+    unreferenced: Option<i64>,
 }
 
-static STACK: BackendLocal<RefCell<Vec<Frame>>> = BackendLocal::new(RefCell::new(Vec::new()));
-/// The emptied list of the last frame, which saves the next one an allocation.
-static SPARE: BackendLocal<Cell<Vec<Insert>>> = BackendLocal::new(Cell::new(Vec::new()));
+static FRAMES: BackendLocal<RefCell<Vec<Frame>>> = BackendLocal::new(RefCell::new(Vec::new()));
+static WRITES: BackendLocal<RefCell<Vec<Rc<Write>>>> = BackendLocal::new(RefCell::new(Vec::new()));
 
-impl Frame {
-    #[inline]
-    pub fn find(&mut self, number: i64) -> Option<&mut Insert> {
-        self.inserts.iter_mut().rfind(|insert| insert.number == number)
-    }
-
-    /// Finds or starts a write, and makes it the most recent.
-    #[inline]
-    pub fn insert(&mut self, number: i64, table: Oid, source: Source) -> Result<&mut Insert> {
-        match self.inserts.iter().rposition(|insert| insert.number == number) {
-            Some(index) if index + 1 == self.inserts.len() => {}
-            Some(index) => self.inserts[index..].rotate_left(1),
-            None => self.inserts.push(Insert::new(number, &Table::require(table)?, source)?),
-        }
-        Ok(self.inserts.last_mut().expect("it has just been put there"))
-    }
-
-    /// Places a row that arrives in `relation`, if a write has announced one for it.
-    #[inline]
-    pub fn place_announced(&mut self, relation: Oid, row: &mut TriggerRow<'_>) -> Result<bool> {
-        for insert in self.inserts.iter_mut().rev().filter(|insert| insert.awaits_trigger()) {
-            if insert.table().oid == relation {
-                return insert.place(None, row).map(|()| true);
-            }
-            let partition = Table::require(relation)?;
-            if insert.table().root == partition.root {
-                return insert.place(Some(&partition), row).map(|()| true);
-            }
-        }
-        Ok(false)
-    }
-}
-
-pub(super) fn push(key: usize, kind: Kind) {
-    STACK.borrow_mut().push(Frame {
+/// `key` is the one that the statement's activations have.
+#[inline]
+pub fn begin(key: usize, inserts: bool, is_as_sent: bool) {
+    let frame = Frame {
         key,
-        kind,
-        nest_level: session::nest_level(),
-        trigger_depth: session::trigger_depth(),
-        started: CallMark::now(),
-        inserts: SPARE.take(),
-    });
+        subtransaction: session::subtransaction(),
+        scope: Scope::of_statement(),
+        first_write: WRITES.borrow().len(),
+        is_as_sent,
+        sets_insert_id: inserts,
+        argument: None,
+        draws: lastval::draws(),
+        failure: Failure::default(),
+        unreferenced: None,
+    };
+    FRAMES.borrow_mut().push(frame);
 }
 
-/// No user's code may run in `body`, since it might start a statement.
+/// Puts a write on each node of the innermost statement that writes to a managed table.
 #[inline]
-pub(super) fn with_top<T>(body: impl FnOnce(&mut Frame) -> Result<T>) -> Result<T> {
-    STACK.borrow_mut().last_mut().map_or_else(|| Err(Error::InternalFunction), body)
-}
-
-/// [`with_top`] from within a trigger, if the top statement is the one that fired it.
-#[inline]
-pub(super) fn with_firing<T>(body: impl FnOnce(&mut Frame) -> T) -> Option<T> {
-    let depth = session::trigger_depth();
-    STACK.borrow_mut().last_mut().filter(|frame| frame.trigger_depth + 1 == depth).map(body)
-}
-
-pub fn start(execution: Execution<'_>) {
-    if STACK.borrow().last().is_none_or(|frame| frame.key != execution.key()) {
-        let kind = if execution.is_sole_insert() {
-            Kind::SoleInsert { has_stand_in: execution.has_stand_in() }
-        } else {
-            Kind::Other
-        };
-        push(execution.key(), kind);
-    }
-}
-
-/// Settles each write's last row, before AFTER triggers can look at the counter.
-pub fn rows_done(execution: Execution<'_>) -> Result<()> {
-    start(execution);
-    with_top(settle_rows)
-}
-
-/// An unmarked row that raised no error was stored. A marked one would have said so.
-fn settle_rows(frame: &mut Frame) -> Result<()> {
-    frame.inserts.iter_mut().try_for_each(|insert| {
-        if insert.number == UNPLANNED {
-            return insert.store();
+pub fn listen(execution: Execution<'_>) -> Result<()> {
+    for writer in execution.writers() {
+        let Some(command) = writer.command() else { continue };
+        let table =
+            Table::find(writer.table()).filter(|it| command == Command::Update || it.is_active());
+        if command != Command::Update {
+            with_frame(execution.key(), |frame| frame.sets_insert_id = true);
+            if lastval::is_concerned()
+                && writer.has_identity(table.as_ref().map(|it| it.column.number))
+            {
+                lastval::before_draw()?;
+            }
         }
-        insert.skip();
-        Ok(())
-    })
-}
-
-pub fn end() -> Result<()> {
-    // The frame stays on the stack for as long as an error is possible, for `unwind` to find.
-    with_top(|frame| {
-        settle_rows(frame)?;
-        frame.inserts.sort_unstable_by_key(|insert| insert.number);
-        // Triggers and the like may have drawn from other sequences since the first row.
-        let is_copy = matches!(frame.kind, Kind::Copy { .. });
-        let mut exposed = frame.inserts.iter().filter(|it| is_copy || it.number != UNPLANNED);
-        exposed.try_for_each(Insert::set_lastval)
-    })?;
-    let Some(mut frame) = STACK.borrow_mut().pop() else { return Ok(()) };
-    let id = frame.inserts.iter().rev().find_map(|insert| insert.rules.first_stored());
-    frame.inserts.drain(..).for_each(Insert::close);
-    SPARE.set(frame.inserts);
-    match id {
-        Some(id) => set_last_insert_id(id),
-        None => last_insert_id::leave_triggers(frame.trigger_depth),
+        if let Some(table) = table {
+            let write = add(Write::new(table, Way::Plan(command), source(writer, command)));
+            Extension::with(|extension| write.listen_to(writer, execution.key(), extension));
+        }
     }
     Ok(())
 }
 
-/// Ends the statements that belong to the aborting (sub)transaction.
-pub fn unwind(failure: Failure) {
-    // A backend that is terminated gets here from the middle of whatever it was doing.
-    let Ok(mut stack) = STACK.try_borrow_mut() else { return };
-    let level = session::nest_level();
-    while let Some(mut frame) = stack.pop_if(|frame| frame.nest_level >= level) {
-        let earlier = match &frame.kind {
-            Kind::Copy { backlog: Some(backlog) } => backlog.at(failure.copy_line),
-            _ => None,
-        };
-        let outcome = if failure.is_duplicate_key { Outcome::Duplicate } else { Outcome::Dropped };
-        frame.inserts.sort_unstable_by_key(|insert| insert.number);
-        for insert in frame.inserts {
-            if let Some(id) = insert.close_during_abort(outcome, earlier) {
-                last_insert_id::set_at(frame.trigger_depth, id);
-            }
-        }
+fn source(writer: Writer<'_>, command: Command) -> Source {
+    if command != Command::Insert {
+        return Source::Load;
     }
-    last_insert_id::leave_triggers(session::trigger_depth());
+    let rows = match writer.row_count() {
+        RowCount::Own(rows) => Some(rows),
+        // Where an ORM sends MySQL a VALUES list, it sends PostgreSQL one of these.
+        RowCount::PassedOn(rows) if settings::emulates() => Some(rows),
+        RowCount::Unnested if settings::emulates() => writer.unnested_rows(),
+        _ => None,
+    };
+    rows.map_or(Source::Select, |rows| Source::Values { rows })
 }
 
-/// Sets the last-insert id, and inside a trigger has it undone when the trigger returns.
-pub fn set_last_insert_id(id: i64) {
-    let depth = session::trigger_depth();
-    if last_insert_id::set_at(depth, id) {
-        let stack = STACK.borrow();
-        let firing = stack.iter().rfind(|frame| frame.trigger_depth + 1 == depth);
-        firing.map_or(CallMark::default(), |frame| frame.started).on_return(move || {
-            last_insert_id::leave_triggers(depth - 1);
-            Ok(())
+/// Has the innermost statement end a write along with itself.
+#[inline]
+pub fn add(write: Rc<Write>) -> Rc<Write> {
+    WRITES.borrow_mut().push(Rc::clone(&write));
+    write
+}
+
+/// The innermost statement's key, and one of its writes. `None` while it is calling a routine.
+pub fn find_write(is_wanted: impl Fn(&Write) -> bool) -> Option<(usize, Rc<Write>)> {
+    let (frames, writes) = (FRAMES.borrow(), WRITES.borrow());
+    let frame = frames.last().filter(|frame| Some(frame.key) == nesting::current_key())?;
+    let write = writes[frame.first_write..].iter().rfind(|write| is_wanted(write))?;
+    Some((frame.key, Rc::clone(write)))
+}
+
+#[inline]
+fn with_frame(key: usize, change: impl FnOnce(&mut Frame)) {
+    if let Ok(mut frames) = FRAMES.try_borrow_mut()
+        && let Some(frame) = frames.iter_mut().rfind(|frame| frame.key == key)
+    {
+        change(frame);
+    }
+}
+
+/// The running statement has a call of `last_insert_id(x)`, and has perhaps made it.
+pub fn note_argument(argument: Option<i64>) {
+    if let Some(key) = nesting::current_key() {
+        with_frame(key, |frame| {
+            frame.sets_insert_id = true;
+            frame.argument = argument.or(frame.argument);
         });
+    }
+}
+
+pub fn note_failure(key: usize, failure: Failure) {
+    let unreferenced =
+        failure.is(ERRCODE_FOREIGN_KEY_VIOLATION).then(|| tap::id_under_trigger(key));
+    with_frame(key, |frame| {
+        (frame.failure, frame.unreferenced) = (failure, unreferenced.flatten())
+    });
+}
+
+/// Ends the innermost statement, which has succeeded.
+#[inline]
+pub fn end() -> Result<()> {
+    // The frame stays on the stack for as long as its writes may fail, for `unwind` to find.
+    let Some(first_write) = FRAMES.borrow().last().map(|frame| frame.first_write) else {
+        return Ok(());
+    };
+    let (mut generated, mut inserted) = (None, None);
+    let write_at = |index: usize| WRITES.borrow().get(index).cloned();
+    for write in (first_write..).map_while(write_at) {
+        let (ids, sequence) = (write.end()?, write.table().sequence);
+        if let Some(id) = ids.first_generated {
+            // Triggers and the like may have drawn from other sequences since the first row.
+            lastval::announce(sequence, id)?;
+            generated = Some((sequence, id));
+        }
+        inserted = ids.last_inserted.map(|id| (sequence, id)).or(inserted);
+    }
+    WRITES.borrow_mut().truncate(first_write);
+    let Some(frame) = FRAMES.borrow_mut().pop() else { return Ok(()) };
+
+    if let Some((_, id)) = generated {
+        insert_id::set_last(frame.scope, id);
+    }
+    if frame.sets_insert_id && frame.is_as_sent {
+        let row = generated.or(inserted);
+        let id = generated.map(|(_, id)| id).or(frame.argument).or(inserted.map(|(_, id)| id));
+        // A serial column that is not managed has its say in `lastval()`.
+        let has_drawn = id.is_none() && lastval::draws() != frame.draws;
+        insert_id::set_for_driver(frame.scope, id.unwrap_or(0), !has_drawn);
+        if settings::emulates() {
+            row.zip(id).map_or(Ok(()), |((sequence, _), id)| lastval::set_currval(sequence, id))?;
+        }
+    }
+    lastval::catch_up()
+}
+
+/// Ends the statements that belong to the aborting (sub)transaction.
+pub fn unwind() {
+    // A backend that is terminated gets here from the middle of whatever it was doing.
+    let (Ok(mut frames), Ok(mut writes)) = (FRAMES.try_borrow_mut(), WRITES.try_borrow_mut())
+    else {
+        return;
+    };
+    let aborted = session::subtransaction();
+    while let Some(frame) = frames.pop_if(|frame| frame.subtransaction >= aborted) {
+        let writes = writes.drain(frame.first_write..);
+        if let Some(id) = writes.filter_map(|it| it.abort(frame.failure, frame.unreferenced)).last()
+        {
+            insert_id::set_last(frame.scope, id);
+            if frame.is_as_sent {
+                insert_id::set_for_driver(frame.scope, id, true);
+            }
+        }
     }
 }

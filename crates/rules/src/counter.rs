@@ -3,17 +3,41 @@
 use crate::Grid;
 
 /// The next value on offer, which stops one past the end of the column's range.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+///
+/// Every id is put behind the counter before a row has it, so a row that is not stored after all
+/// may have to take the counter back. [`Custody`] says who may, and how far.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Counter {
     pub(crate) next: u64,
     pub(crate) limit: u64,
+    custody: Custody,
+}
+
+/// The statement that raised the counter last has custody of the ids from `floor` upwards.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Custody {
+    /// Goes up whenever another statement takes over.
+    pub turn: u64,
+    /// Everything that anybody else relies on lies below this.
+    pub floor: u64,
+}
+
+/// A statement's proof of custody. The position shows up `nextval`, which takes no turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Receipt {
+    turn: u64,
+    position: u64,
 }
 
 impl Counter {
     /// A counter at `next`, brought within `1..=max + 1`.
     pub fn new(next: u64, max: i64) -> Self {
         let limit = Self::above(Some(max));
-        Self { next: next.clamp(1, limit), limit }
+        Self { next: next.clamp(1, limit), limit, custody: Custody::default() }
+    }
+
+    pub fn with_custody(self, custody: Custody) -> Self {
+        Self { custody, ..self }
     }
 
     /// The lowest position of a counter whose table holds ids up to `highest`.
@@ -25,21 +49,68 @@ impl Counter {
         self.next
     }
 
+    pub fn custody(self) -> Custody {
+        self.custody
+    }
+
     /// The id that a session on `grid` would generate now, if the range holds one.
     pub fn peek(self, grid: Grid) -> Option<i64> {
         let id = grid.align(self.next);
         (id < self.limit).then_some(id.cast_signed())
     }
 
-    /// Moves up to `position`, never down.
+    /// Moves up to `position`, if that is up, and keeps anybody from going back below it.
     pub fn raise(&mut self, position: u64) {
-        self.next = self.next.max(position.min(self.limit));
+        let position = position.min(self.limit);
+        self.next = self.next.max(position);
+        self.custody.floor = self.custody.floor.max(position);
     }
 
-    /// Moves to the first value of `grid` above `id`, never down.
+    /// [`raise`](Self::raise) to the first value of `grid` above `id`.
     pub fn pass(&mut self, id: i64, grid: Grid) {
-        if let Ok(id) = u64::try_from(id) {
-            self.raise(grid.align(id + 1));
+        self.raise(grid.after(id));
+    }
+
+    /// Keeps `id` behind the counter if it is there now, and moves nothing.
+    pub fn keep_behind(&mut self, id: i64) {
+        let position = Self::above(Some(id));
+        if position <= self.next {
+            self.raise(position);
+        }
+    }
+
+    fn honours(self, receipt: Option<Receipt>) -> bool {
+        receipt == Some(self.receipt())
+    }
+
+    fn receipt(self) -> Receipt {
+        Receipt { turn: self.custody.turn, position: self.next }
+    }
+
+    /// The lowest position from which on nobody but the holder of `receipt` has any id.
+    pub(crate) fn free_from(self, receipt: Option<Receipt>) -> u64 {
+        if self.honours(receipt) { self.custody.floor } else { self.next }
+    }
+
+    /// Puts everything below `position` behind the counter, and takes custody if that moves it.
+    #[inline]
+    pub(crate) fn claim(&mut self, position: u64, receipt: &mut Option<Receipt>) {
+        let position = position.min(self.limit);
+        if !self.honours(*receipt) {
+            if position <= self.next {
+                return self.raise(position);
+            }
+            self.custody = Custody { turn: self.custody.turn.wrapping_add(1), floor: self.next };
+        }
+        self.next = self.next.max(position);
+        *receipt = Some(self.receipt());
+    }
+
+    /// Goes back towards `position`, as far as nobody else has relied on the counter.
+    pub(crate) fn give_back(&mut self, position: u64, receipt: &mut Option<Receipt>) {
+        if self.honours(*receipt) {
+            self.next = position.max(self.custody.floor).min(self.next);
+            *receipt = Some(self.receipt());
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::num::NonZeroU16;
 
 /// The values `offset + k * increment`, for k from 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Grid {
     increment: u64,
     offset: u64,
@@ -23,6 +23,11 @@ impl Grid {
     /// The smallest value on the grid that is at least `position`.
     pub(crate) fn align(self, position: u64) -> u64 {
         self.offset + self.steps(position.saturating_sub(self.offset)) * self.increment
+    }
+
+    /// The smallest value on the grid above `id`. A negative id is behind any counter.
+    pub(crate) fn after(self, id: i64) -> u64 {
+        u64::try_from(id).map_or(0, |id| self.align(id + 1))
     }
 
     /// How many values of the grid lie in `start..end`.

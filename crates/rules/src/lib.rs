@@ -12,6 +12,6 @@ mod counter;
 mod grid;
 mod statement;
 
-pub use counter::{Counter, SharedCounter};
+pub use counter::{Counter, Custody, SharedCounter};
 pub use grid::Grid;
-pub use statement::{Exhausted, LockMode, Outcome, Source, Statement};
+pub use statement::{Exhausted, LockMode, Mark, Outcome, Source, Statement};

@@ -1,24 +1,29 @@
-//! The ids of one insert statement.
+//! The ids of one statement.
 //!
-//! InnoDB sometimes generates an id that lies behind the counter: after a duplicate key, and after
-//! an explicit id has jumped out of a block. That is safe only while the statement itself is all
-//! that has moved the counter, so it watches for other movers and then skips ahead.
+//! InnoDB moves the counter past an id once its row is stored, and until then may offer that id to
+//! somebody else. We move it first, and go back if the row is not stored. Going back, and InnoDB's
+//! habit of generating ids that the statement itself has put behind the counter, are both confined
+//! to the ids that the statement has custody of.
 
+use crate::counter::Receipt;
 use crate::{Counter, Grid, SharedCounter};
 
 /// The most ids that a bulk statement reserves at once.
 const LARGEST_BLOCK: u64 = 65535;
 
 /// MySQL's `innodb_autoinc_lock_mode`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum LockMode {
     Traditional,
     Consecutive,
     Interleaved,
+    /// What a partitioned table does in every mode: as `Interleaved`, and it gives back the ids
+    /// that it has not used.
+    Partitioned,
 }
 
 /// Where a statement's rows come from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Source {
     /// Its own `VALUES` list: a simple insert.
     Values { rows: u32 },
@@ -29,7 +34,7 @@ pub enum Source {
 }
 
 /// What became of a row.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Outcome {
     Stored,
     /// It hit a duplicate key, whether that was an error or not.
@@ -44,20 +49,36 @@ pub enum Outcome {
 #[error("no id is left in the column's range")]
 pub struct Exhausted;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Origin {
+    Generated,
+    Explicit,
+    Updated,
+}
+
 /// A row that has an id but no outcome yet.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Row {
     id: i64,
-    generated: bool,
+    origin: Origin,
     /// Where the cursor goes if the row is not stored.
     rewind: u64,
     /// Where the counter stood, if this row made it move.
     taken_from: Option<u64>,
 }
 
-/// Give each row its id with [`generate`](Self::generate) or [`accept`](Self::accept), and report
-/// its outcome with [`finish_row`](Self::finish_row) before the next.
-#[derive(Clone, Copy, Debug)]
+/// What a statement would leave behind, were it to fail at a certain row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Mark {
+    position: u64,
+    unused: u32,
+    has_stored: bool,
+}
+
+/// Start each row with [`generate`](Self::generate), [`accept`](Self::accept) or
+/// [`update`](Self::update), and report its outcome with [`finish_row`](Self::finish_row) before
+/// the next. Then call [`end`](Self::end), also after a failure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Statement {
     source: Source,
     mode: LockMode,
@@ -68,16 +89,18 @@ pub struct Statement {
     blocks: u32,
     /// How many more rows the current block was meant for.
     budget: u64,
-    /// The counter as this statement last left it.
-    seen: Option<Counter>,
-    /// Somebody else has moved the counter since the cursor last caught up with it.
-    contested: bool,
-    /// How often the counter was not as this statement left it.
-    intrusions: u64,
+    /// One past the column's range.
+    limit: u64,
+    receipt: Option<Receipt>,
+    /// Nobody else can take the counter back below this.
+    secured: u64,
+    /// The statement's stored rows need the counter to be here at least.
+    needed: u64,
     row: Option<Row>,
     first_stored: Option<i64>,
+    last_stored: Option<i64>,
     reserved: u64,
-    stored: u64,
+    used: u64,
 }
 
 impl Statement {
@@ -90,22 +113,24 @@ impl Statement {
             end: 0,
             blocks: 0,
             budget: 0,
-            seen: None,
-            contested: false,
-            intrusions: 0,
+            limit: 0,
+            receipt: None,
+            secured: 0,
+            needed: 0,
             row: None,
             first_stored: None,
+            last_stored: None,
             reserved: 0,
-            stored: 0,
+            used: 0,
         }
     }
 
-    /// Whether the statement holds the AUTO-INC lock from its first row to its end.
+    /// Whether the statement holds the AUTO-INC lock from its first inserted row to its end.
     pub fn holds_lock(&self) -> bool {
         match self.mode {
             LockMode::Traditional => true,
             LockMode::Consecutive => !matches!(self.source, Source::Values { .. }),
-            LockMode::Interleaved => false,
+            LockMode::Interleaved | LockMode::Partitioned => false,
         }
     }
 
@@ -114,14 +139,14 @@ impl Statement {
         self.first_stored
     }
 
-    /// How many ids were taken from the counter and not stored.
-    pub fn unused(&self) -> u64 {
-        self.reserved.saturating_sub(self.stored)
+    /// The id of the last row that was inserted or updated.
+    pub fn last_stored(&self) -> Option<i64> {
+        self.last_stored
     }
 
-    /// Whether the current row moved the counter to get its id.
-    pub fn row_moved_counter(&self) -> bool {
-        self.row.is_some_and(|row| row.taken_from.is_some())
+    /// How many ids were taken from the counter and not stored.
+    pub fn unused(&self) -> u64 {
+        self.reserved.saturating_sub(self.used)
     }
 
     /// Starts a row that needs an id.
@@ -129,121 +154,135 @@ impl Statement {
     pub fn generate(&mut self, counter: &mut impl SharedCounter) -> Result<i64, Exhausted> {
         let (rewind, taken_from) = if self.cursor >= self.end || self.mode == LockMode::Traditional
         {
-            self.visit(counter, Self::reserve)?
-        } else if self.seen.is_some_and(|seen| self.cursor < seen.limit) {
+            counter.update(|counter| self.reserve(counter))?
+        } else if self.cursor < self.limit {
             (self.cursor, None)
         } else {
             return Err(Exhausted);
         };
         let id = self.cursor.cast_signed();
         self.cursor += self.grid.increment();
-        self.start_row(Row { id, generated: true, rewind, taken_from });
+        self.budget = self.budget.saturating_sub(1);
+        self.row = Some(Row { id, origin: Origin::Generated, rewind, taken_from });
         Ok(id)
     }
 
     /// Starts a row that brings its own id.
     #[inline]
-    pub fn accept(&mut self, id: i64) {
-        let rewind = self.cursor;
-        if let Ok(id) = u64::try_from(id)
-            && (1..=id).contains(&self.cursor)
-        {
-            self.cursor = self.grid.align(id + 1);
+    pub fn accept(&mut self, id: i64, counter: &mut impl SharedCounter) {
+        self.start_with(id, Origin::Explicit, counter);
+        if self.cursor > 0 {
+            self.cursor = self.cursor.max(self.grid.after(id));
         }
-        self.start_row(Row { id, generated: false, rewind, taken_from: None });
+        self.budget = self.budget.saturating_sub(1);
+    }
+
+    /// Starts the update of a row, which will then have `id`.
+    ///
+    /// If a row is under way, this is its `DO UPDATE`, and that row was a duplicate. But an id that
+    /// the update takes over from it is used up.
+    pub fn update(&mut self, id: i64, counter: &mut impl SharedCounter) {
+        if let Some(row) = self.row.as_mut().filter(|row| row.id == id) {
+            self.used += u64::from(row.origin == Origin::Generated);
+            row.origin = Origin::Updated;
+            return;
+        }
+        self.finish_row(Outcome::Duplicate, counter);
+        self.start_with(id, Origin::Updated, counter);
     }
 
     /// Ends the current row, if there is one.
     #[inline]
     pub fn finish_row(&mut self, outcome: Outcome, counter: &mut impl SharedCounter) {
         let Some(row) = self.row.take() else { return };
-        if outcome == Outcome::Stored && row.generated {
-            self.first_stored.get_or_insert(row.id);
-            self.stored += 1;
+        if outcome == Outcome::Stored {
+            self.last_stored = Some(row.id);
+            if row.origin == Origin::Generated {
+                self.first_stored.get_or_insert(row.id);
+                self.used += 1;
+            } else {
+                self.needed = self.needed.max(self.grid.after(row.id));
+            }
             return;
         }
-        if outcome != Outcome::Stored {
-            self.cursor = row.rewind;
-        }
-        match (outcome, self.source) {
-            (Outcome::Stored, _) | (Outcome::Duplicate, Source::Select) => {
-                self.pass(row.id, counter);
-            }
-            // InnoDB would not have moved the counter yet. We had to, or somebody else could have
-            // been offered the same id.
-            _ if self.mode == LockMode::Traditional || outcome == Outcome::Unfit => {
-                if let Some(position) = row.taken_from {
-                    self.give_back(position, counter);
+        self.cursor = row.rewind;
+        if let Some(position) = row.taken_from.filter(|_| self.gives_back(row.origin, outcome)) {
+            let returned = self.give_back(position, counter);
+            if row.origin == Origin::Generated {
+                self.reserved = self.reserved.saturating_sub(returned);
+                if self.mode != LockMode::Traditional {
+                    self.end = 0;
                 }
             }
-            _ => {}
         }
     }
 
-    /// Moves the counter past an id that the statement has stored.
+    /// For a caller that learns of a failure only after later rows: a mark for the current row.
     #[inline]
-    pub fn pass(&mut self, id: i64, counter: &mut impl SharedCounter) {
-        if let Some(seen) = self.seen {
-            let mut passed = seen;
-            passed.pass(id, self.grid);
-            if passed == seen {
-                return;
-            }
+    pub fn mark(&self) -> Mark {
+        let undone = self.row.filter(|row| self.gives_back(row.origin, Outcome::Dropped));
+        let position = match (self.mode, self.row) {
+            (LockMode::Partitioned, Some(row)) if row.rewind > 0 => row.rewind.max(self.needed),
+            _ => undone.and_then(|row| row.taken_from).unwrap_or(self.secured),
+        };
+        let has_block = matches!(self.mode, LockMode::Consecutive | LockMode::Interleaved);
+        Mark {
+            position,
+            unused: if has_block { self.unused().try_into().unwrap_or(u32::MAX) } else { 0 },
+            has_stored: self.first_stored.is_some(),
         }
-        self.visit(counter, |this, counter| counter.pass(id, this.grid));
     }
 
-    /// Notes where the counter stands, without moving it.
-    pub fn observe(&mut self, counter: &mut impl SharedCounter) {
-        self.visit(counter, |_, _| ());
+    /// The statement has failed at the row of `mark`, so none of its rows stays.
+    pub fn fail_at(&mut self, mark: Mark, counter: &mut impl SharedCounter) {
+        self.give_back(mark.position, counter);
+        (self.row, self.end) = (None, 0);
+        (self.reserved, self.used) = (mark.unused.into(), 0);
+        self.first_stored = self.first_stored.filter(|_| mark.has_stored);
     }
 
-    /// Becomes `earlier`, a copy of this statement, for a caller that ran ahead of its rows'
-    /// outcomes. The counter goes back too, unless somebody else has moved it since.
-    pub fn revert(&mut self, earlier: Self, counter: &mut impl SharedCounter) {
-        self.visit(counter, |this, counter| match earlier.seen {
-            Some(then) if this.intrusions == earlier.intrusions => {
-                *counter = then;
-                *this = earlier;
-            }
-            _ => *this = Self { contested: true, reserved: this.reserved, ..earlier },
-        });
+    /// Ends the statement, whose last row has been finished.
+    #[inline]
+    pub fn end(&mut self, counter: &mut impl SharedCounter) {
+        if self.mode == LockMode::Partitioned && self.cursor < self.end && self.secured <= self.end
+        {
+            let returned = self.give_back(self.cursor.max(self.needed), counter);
+            self.reserved = self.reserved.saturating_sub(returned);
+        }
     }
 
-    fn start_row(&mut self, row: Row) {
-        self.budget = self.budget.saturating_sub(1);
-        self.row = Some(row);
+    #[inline]
+    fn start_with(&mut self, id: i64, origin: Origin, counter: &mut impl SharedCounter) {
+        let position = self.grid.after(id);
+        let taken_from = (position > self.secured)
+            .then(|| counter.update(|counter| self.claim(position, counter)))
+            .flatten();
+        self.row = Some(Row { id, origin, rewind: self.cursor, taken_from });
     }
 
-    /// Every access to the counter goes through here, so that no other mover is missed.
-    fn visit<T>(
-        &mut self,
-        counter: &mut impl SharedCounter,
-        change: impl FnOnce(&mut Self, &mut Counter) -> T,
-    ) -> T {
-        counter.update(|counter| {
-            if self.seen != Some(*counter) {
-                self.contested = true;
-                self.intrusions += 1;
-            }
-            let result = change(self, counter);
-            self.seen = Some(*counter);
-            result
-        })
+    /// Whether InnoDB would not have moved the counter for a row that ended so.
+    fn gives_back(&self, origin: Origin, outcome: Outcome) -> bool {
+        match (origin, outcome) {
+            (Origin::Updated, _) | (_, Outcome::Unfit) => true,
+            (_, Outcome::Duplicate) if self.source == Source::Select => false,
+            (Origin::Explicit, _) => true,
+            (Origin::Generated, _) => self.mode == LockMode::Traditional,
+        }
     }
 
     /// Puts the cursor on an id that is ours. Returns the row's `rewind` and `taken_from`.
+    #[inline]
     fn reserve(&mut self, counter: &mut Counter) -> Result<(u64, Option<u64>), Exhausted> {
         let traditional = self.mode == LockMode::Traditional;
         let new_block = self.cursor >= self.end;
-        let catch_up = self.contested || new_block && (self.budget == 0 || traditional);
-        let id = self.grid.align(self.cursor.max(if catch_up { counter.next } else { 0 }));
+        let catch_up = new_block && (self.budget == 0 || traditional);
+        let free = self.grid.align(self.cursor.max(counter.free_from(self.receipt)));
+        let id = if catch_up { self.grid.align(free.max(counter.next)) } else { free };
         if id >= counter.limit {
             return Err(Exhausted);
         }
-        let rewind = if self.cursor == 0 || self.contested { id } else { self.cursor };
-        self.cursor = id;
-        self.contested = false;
+        let rewind = if self.cursor == 0 { id } else { free };
+        (self.cursor, self.limit) = (id, counter.limit);
 
         if new_block {
             if self.budget == 0 {
@@ -253,9 +292,10 @@ impl Statement {
             self.blocks = self.blocks.saturating_add(1);
         }
         let before = counter.next;
-        counter.raise(if traditional { id + self.grid.increment() } else { self.end });
+        let end = if traditional { id + self.grid.increment() } else { self.end };
+        let taken_from = self.claim(end, counter);
         self.reserved += self.grid.count(id.max(before), counter.next);
-        Ok((rewind, (counter.next != before).then_some(before)))
+        Ok((rewind, taken_from))
     }
 
     fn block_size(&self) -> u64 {
@@ -265,17 +305,22 @@ impl Statement {
         }
     }
 
-    /// Returns the counter to `position`, unless somebody else has moved it.
-    fn give_back(&mut self, position: u64, counter: &mut impl SharedCounter) {
-        self.visit(counter, |this, counter| {
-            if !this.contested {
-                this.reserved =
-                    this.reserved.saturating_sub(this.grid.count(position, counter.next));
-                counter.next = position;
-                if this.mode != LockMode::Traditional {
-                    this.end = 0;
-                }
-            }
-        });
+    /// Returns where the counter stood, if it had to move.
+    #[inline]
+    fn claim(&mut self, position: u64, counter: &mut Counter) -> Option<u64> {
+        let before = counter.next;
+        counter.claim(position, &mut self.receipt);
+        self.secured = self.secured.max(position);
+        (counter.next != before).then_some(before)
+    }
+
+    /// Returns how many ids of the grid that put on offer again.
+    fn give_back(&mut self, position: u64, counter: &mut impl SharedCounter) -> u64 {
+        counter.update(|counter| {
+            let before = counter.next;
+            counter.give_back(position, &mut self.receipt);
+            self.secured = self.secured.min(counter.next);
+            self.grid.count(counter.next, before)
+        })
     }
 }

@@ -67,7 +67,7 @@ proptest! {
                 in_use.remove(&id);
             }
             if let Some(distance) = explicit {
-                statement.accept(counter.position().cast_signed() + distance);
+                statement.accept(counter.position().cast_signed() + distance, &mut counter);
             } else {
                 let id = statement.generate(&mut counter).unwrap();
                 prop_assert!(in_use.insert(id), "{id} was generated twice");
@@ -114,24 +114,28 @@ proptest! {
     }
 
     #[test]
-    fn reverting_forgets_later_rows_but_no_other_mover(
-        mode in select(MODES), kept in 1..40usize, undone in 0..40usize, intruder: bool,
+    fn a_late_failure_forgets_later_rows_but_no_other_mover(
+        mode in select(MODES), kept in 0..40usize, undone in 0..40usize, intruder: bool,
     ) {
         let mut counter = Counter::new(1, i64::MAX);
         let mut statement = Statement::new(Source::Load, mode, grid(1, 1));
         for _ in 0..kept {
             store(&mut statement, &mut counter).unwrap();
         }
-        let (earlier, counter_then) = (statement, counter);
+        statement.generate(&mut counter).unwrap();
+        let mark = statement.mark();
+        let (mut stopped, mut counter_then) = (statement, counter);
+        stopped.finish_row(Outcome::Duplicate, &mut counter_then);
+        statement.finish_row(Outcome::Stored, &mut counter);
         if intruder {
             counter.raise(1000);
         }
         for _ in 0..undone {
             store(&mut statement, &mut counter).unwrap();
         }
-        let expected = if intruder { counter } else { counter_then };
-        statement.revert(earlier, &mut counter);
-        prop_assert_eq!(counter, expected);
+        statement.fail_at(mark, &mut counter);
+        prop_assert_eq!(counter.position(), if intruder { 1000 } else { counter_then.position() });
+        prop_assert_eq!(statement.first_stored(), stopped.first_stored());
     }
 
     #[test]
@@ -142,7 +146,7 @@ proptest! {
         let mut counter = Counter::new(1, i64::MAX);
         let mut statement = Statement::new(source, mode, grid(increment, offset));
         let first = store(&mut statement, &mut counter).unwrap();
-        statement.accept(id);
+        statement.accept(id, &mut counter);
         statement.finish_row(Outcome::Stored, &mut counter);
         let expected = if id < 0 { Ok(first + i64::from(increment)) } else { Err(Exhausted) };
         prop_assert_eq!(statement.generate(&mut counter), expected);

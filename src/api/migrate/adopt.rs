@@ -23,8 +23,7 @@ fn choose(table: &Relation) -> Result<String, &'static str> {
         .iter()
         .filter(|column| Candidate::examine(table, &column.name, Index::Required).is_ok())
         .collect();
-    let leads_primary_key =
-        |column: &&Column| table.indexes_led_by(column.number).any(|index| index.is_primary_key());
+    let leads_primary_key = |column: &&Column| table.leads_primary_key(column);
     let chosen = match qualified[..] {
         // Attaching it will say why it does not qualify.
         [] => serials.first().ok_or("no serial or identity column")?,

@@ -1,13 +1,15 @@
 //! Questions to the system catalogs.
 
+pub mod inheritance;
 pub mod relation;
 pub mod trigger;
+pub mod types;
 
 use std::ptr;
 
 use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 
-use crate::pg::executor::row::Width;
+use crate::pg::catalog::types::Width;
 use crate::pg::utils::{session, text};
 use crate::pg::{compat, ffi, nodes};
 
@@ -62,16 +64,10 @@ pub struct Dependent {
 pub fn dependents(class: Class, oid: Oid) -> Vec<Dependent> {
     const REFCLASSID: i16 = 4;
     const REFOBJID: i16 = 5;
-    let mut keys = [pg_sys::ScanKeyData::default(); 2];
+    let mut keys = [key(REFCLASSID, class.oid()), key(REFOBJID, oid)];
     let mut found = Vec::new();
     // SAFETY: The keys are the index's first columns, and the rows are those of pg_depend.
     unsafe {
-        for (key, (column, value)) in
-            keys.iter_mut().zip([(REFCLASSID, class.oid()), (REFOBJID, oid)])
-        {
-            let equal = pg_sys::BTEqualStrategyNumber as u16;
-            pg_sys::ScanKeyInit(key, column, equal, pg_sys::F_OIDEQ.into(), value.into());
-        }
         let index = ffi::PG_DEPEND_REFERENCE_INDEX;
         scan(ffi::PG_DEPEND, index, &mut keys, |tuple, row: &ffi::FormData_pg_depend| {
             let class = Class::ALL.into_iter().find(|class| class.oid() == { row.classid });
@@ -124,12 +120,23 @@ pub fn relation_name(oid: Oid) -> String {
 /// # Safety
 /// The cache is keyed by one OID, and its rows start with a `T`.
 unsafe fn cached<T: Copy>(cache: SysCacheIdentifier::Type, oid: Oid) -> Option<T> {
-    // SAFETY: The row is copied while it is pinned.
+    // SAFETY: As the caller promises.
+    unsafe { with_cached(cache, oid, |tuple| *pg_sys::heap_tuple_get_struct::<T>(tuple)) }
+}
+
+/// # Safety
+/// The cache is keyed by one OID.
+unsafe fn with_cached<T>(
+    cache: SysCacheIdentifier::Type,
+    oid: Oid,
+    read: impl FnOnce(pg_sys::HeapTuple) -> T,
+) -> Option<T> {
+    // SAFETY: The row is read while it is pinned.
     unsafe {
         let tuple = pg_sys::SearchSysCache1(cache as i32, oid.into()).as_mut()?;
-        let row = *pg_sys::heap_tuple_get_struct::<T>(tuple);
+        let result = read(tuple);
         pg_sys::ReleaseSysCache(tuple);
-        Some(row)
+        Some(result)
     }
 }
 
@@ -152,32 +159,120 @@ pub fn relation_in(schema: Oid, name: &str) -> Option<Oid> {
     valid(unsafe { pg_sys::get_relname_relid(text::to_server(name), schema) })
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Table,
+    PartitionedTable,
+    ForeignTable,
+    Sequence,
+    Other,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Persistence {
+    Logged,
+    Unlogged,
+    Temporary,
+}
+
 /// What `pg_class` says of a relation, which need not be locked.
 #[derive(Clone, Copy)]
 pub struct RelationFacts {
     pub schema: Oid,
     pub owner: Oid,
+    pub kind: Kind,
+    pub persistence: Persistence,
+    pub is_partition: bool,
     /// An ordinary or partitioned table that is not itself a partition.
     pub is_root_table: bool,
-    pub is_sequence: bool,
+    /// It has or once had partitions or inheritance children.
+    pub may_have_children: bool,
+}
+
+impl RelationFacts {
+    fn of(row: &pg_sys::FormData_pg_class) -> Self {
+        let kind = match row.relkind as u8 {
+            pg_sys::RELKIND_RELATION => Kind::Table,
+            pg_sys::RELKIND_PARTITIONED_TABLE => Kind::PartitionedTable,
+            pg_sys::RELKIND_FOREIGN_TABLE => Kind::ForeignTable,
+            pg_sys::RELKIND_SEQUENCE => Kind::Sequence,
+            _ => Kind::Other,
+        };
+        Self {
+            schema: row.relnamespace,
+            owner: row.relowner,
+            kind,
+            persistence: match row.relpersistence as u8 {
+                pg_sys::RELPERSISTENCE_PERMANENT => Persistence::Logged,
+                pg_sys::RELPERSISTENCE_UNLOGGED => Persistence::Unlogged,
+                _ => Persistence::Temporary,
+            },
+            is_partition: row.relispartition,
+            is_root_table: !row.relispartition
+                && matches!(kind, Kind::Table | Kind::PartitionedTable),
+            may_have_children: row.relhassubclass,
+        }
+    }
+
+    /// Whether it is a temporary relation of another session, whose contents we cannot see.
+    pub fn belongs_to_other_session(self) -> bool {
+        // SAFETY: Accepts any OID.
+        self.persistence == Persistence::Temporary
+            && unsafe { !pg_sys::isTempNamespace(self.schema) }
+    }
 }
 
 pub fn relation(oid: Oid) -> Option<RelationFacts> {
     // SAFETY: This is the cache of pg_class by OID.
-    let row = unsafe { cached::<pg_sys::FormData_pg_class>(SysCacheIdentifier::RELOID, oid)? };
-    let kind = row.relkind as u8;
-    Some(RelationFacts {
-        schema: row.relnamespace,
-        owner: row.relowner,
-        is_root_table: !row.relispartition
-            && matches!(kind, pg_sys::RELKIND_RELATION | pg_sys::RELKIND_PARTITIONED_TABLE),
-        is_sequence: kind == pg_sys::RELKIND_SEQUENCE,
-    })
+    unsafe { cached(SysCacheIdentifier::RELOID, oid).as_ref().map(RelationFacts::of) }
+}
+
+pub fn persistence(oid: Oid) -> Option<Persistence> {
+    relation(oid).map(|facts| facts.persistence)
+}
+
+pub fn argument_count(function: Oid) -> i32 {
+    // SAFETY: Raises an error for an unknown OID.
+    unsafe { pg_sys::get_func_nargs(function) }
+}
+
+pub fn schema_of_function(function: Oid) -> Oid {
+    // SAFETY: Accepts any OID.
+    unsafe { pg_sys::get_func_namespace(function) }
+}
+
+/// Whether an object is part of some extension.
+pub fn is_extension_member(class: Class, oid: Oid) -> bool {
+    // SAFETY: Accepts any OID.
+    unsafe { pg_sys::getExtensionOfObject(class.oid(), oid) != Oid::INVALID }
+}
+
+/// A relation's comment.
+pub fn comment(relation: Oid) -> Option<String> {
+    // SAFETY: Returns null or a C string.
+    unsafe {
+        let comment = pg_sys::GetComment(relation, Class::Relation.oid(), 0);
+        (!comment.is_null()).then(|| text::from_server(comment))
+    }
+}
+
+/// An empty comment is none.
+pub fn set_comment(relation: Oid, comment: &str) {
+    // SAFETY: Takes a C string.
+    unsafe { pg_sys::CreateComments(relation, Class::Relation.oid(), 0, text::to_server(comment)) }
 }
 
 pub fn column_number(table: Oid, name: &str) -> i16 {
     // SAFETY: Takes a C string, and returns 0 for no such column.
     unsafe { pg_sys::get_attnum(table, text::to_server(name)) }
+}
+
+pub fn column_name(table: Oid, number: i16) -> Option<String> {
+    // SAFETY: Returns null or a C string.
+    unsafe {
+        let name = pg_sys::get_attname(table, number, true);
+        (!name.is_null()).then(|| text::from_server(name))
+    }
 }
 
 /// The table and column that a row of `pg_attrdef` is the default of.
@@ -187,15 +282,19 @@ pub fn column_of_default(default: Oid) -> (Oid, i16) {
     (address.objectId, address.objectSubId as i16)
 }
 
-/// The sequence that a serial or identity column owns.
+/// The sequence that a serial or identity column owns, or the oldest of several.
 pub fn owned_sequence(table: Oid, column: i16) -> Option<Oid> {
+    owned_sequences(table, column).min_by_key(|oid| oid.to_u32())
+}
+
+pub fn owned_sequences(table: Oid, column: i16) -> impl Iterator<Item = Oid> {
     dependents(Class::Relation, table)
         .into_iter()
-        .filter(|it| {
+        .filter(move |it| {
             it.class == Class::Relation && it.is_owned && it.on_column == i32::from(column)
         })
         .map(|dependent| dependent.oid)
-        .find(|&oid| relation(oid).is_some_and(|facts| facts.is_sequence))
+        .filter(|&oid| relation(oid).is_some_and(|facts| facts.kind == Kind::Sequence))
 }
 
 pub fn owns_any_sequence(table: Oid) -> bool {
@@ -255,7 +354,7 @@ pub fn role_name(role: Oid) -> String {
     unsafe { text::from_server(pg_sys::GetUserNameFromId(role, false)) }
 }
 
-pub use compat::{may_call, owns_relation};
+pub use compat::{may_call, owns_extension, owns_relation};
 
 /// Whether the current user owns a table or has any privilege on it or one of its columns.
 pub fn has_any_privilege(table: Oid) -> bool {
@@ -303,6 +402,14 @@ pub fn unlogged_sequences() -> Vec<Oid> {
         );
     }
     sequences
+}
+
+/// The condition that a catalog's column equals `value`.
+fn key(column: i16, value: Oid) -> pg_sys::ScanKeyData {
+    let (mut key, equal) = (pg_sys::ScanKeyData::default(), pg_sys::BTEqualStrategyNumber as u16);
+    // SAFETY: Only fills in the key.
+    unsafe { pg_sys::ScanKeyInit(&mut key, column, equal, pg_sys::F_OIDEQ.into(), value.into()) };
+    key
 }
 
 /// Visits the rows of a catalog, through an index if one is given.

@@ -1,11 +1,11 @@
 //! Open relations.
 
-use std::ptr::{self, NonNull};
-use std::slice;
+use std::ptr::NonNull;
 
 use pgrx::pg_sys::{self, Oid};
 
-use crate::pg::executor::row::Width;
+use crate::pg::catalog::types::Width;
+use crate::pg::catalog::{self, Kind, RelationFacts};
 use crate::pg::utils::{session, text};
 use crate::pg::{compat, ffi, nodes};
 
@@ -18,13 +18,6 @@ pub enum Lock {
     RowExclusive = pg_sys::RowExclusiveLock as i32,
     ShareRowExclusive = pg_sys::ShareRowExclusiveLock as i32,
     AccessExclusive = pg_sys::AccessExclusiveLock as i32,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Persistence {
-    Logged,
-    Unlogged,
-    Temporary,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -122,37 +115,17 @@ impl Relation {
         compat::file_number(compat::storage(self.data()))
     }
 
-    pub fn owner(&self) -> Oid {
-        self.class().relowner
+    pub fn facts(&self) -> RelationFacts {
+        RelationFacts::of(self.class())
     }
 
-    /// Whether it is an ordinary or a partitioned table.
-    pub fn is_table(&self) -> bool {
-        self.stores_rows() || self.is_partitioned()
+    pub fn kind(&self) -> Kind {
+        self.facts().kind
     }
 
-    pub fn stores_rows(&self) -> bool {
-        self.class().relkind as u8 == pg_sys::RELKIND_RELATION
-    }
-
-    pub fn is_partitioned(&self) -> bool {
-        self.class().relkind as u8 == pg_sys::RELKIND_PARTITIONED_TABLE
-    }
-
-    pub fn is_partition(&self) -> bool {
-        self.class().relispartition
-    }
-
-    pub fn persistence(&self) -> Persistence {
-        match self.class().relpersistence as u8 {
-            pg_sys::RELPERSISTENCE_PERMANENT => Persistence::Logged,
-            pg_sys::RELPERSISTENCE_UNLOGGED => Persistence::Unlogged,
-            _ => Persistence::Temporary,
-        }
-    }
-
-    pub fn belongs_to_other_session(&self) -> bool {
-        self.persistence() == Persistence::Temporary && !self.data().rd_islocaltemp
+    /// Whether the current transaction made the relation's files.
+    pub fn has_new_storage(&self) -> bool {
+        compat::has_new_storage(self.data())
     }
 
     /// Whether this transaction holds the lock that DDL takes.
@@ -214,73 +187,42 @@ impl Relation {
         }
     }
 
-    /// The valid indexes over all rows whose first column is `column`.
-    pub fn indexes_led_by(&self, column: i16) -> impl Iterator<Item = Relation> + use<> {
+    /// The sequence of each column whose default is a call of `nextval`.
+    pub fn default_sequences(&self) -> impl Iterator<Item = Oid> {
+        let plain = self.columns().filter(|column| column.generation == Generation::Plain);
+        plain.filter_map(|column| match self.default_of(&column) {
+            ColumnDefault::Nextval(sequence) => Some(sequence),
+            _ => None,
+        })
+    }
+
+    /// The valid indexes over all rows whose first column is `column`. None of them is locked.
+    pub fn indexes_led_by(&self, column: i16) -> impl Iterator<Item = Index> + use<> {
         // SAFETY: Returns a list of OIDs.
         let indexes = unsafe { nodes::oids(pg_sys::RelationGetIndexList(self.as_ptr())) };
-        indexes.into_iter().filter_map(|oid| Self::visit(oid, Lock::AccessShare)).filter(
-            // SAFETY: An index has its pg_index row, with at least one key.
-            move |index| unsafe {
-                let form = &*index.data().rd_index;
-                form.indisvalid
-                    && *form.indkey.values.as_ptr() == column
-                    && pg_sys::RelationGetIndexPredicate(index.as_ptr()).is_null()
-            },
-        )
+        // SAFETY: This is the cache of pg_index by OID, and an index has at least one key.
+        indexes.into_iter().filter_map(move |oid| unsafe {
+            catalog::with_cached(pg_sys::SysCacheIdentifier::INDEXRELID, oid, |tuple| {
+                let row = &*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_index>(tuple);
+                let is_partial = !pg_sys::heap_attisnull(
+                    tuple,
+                    pg_sys::Anum_pg_index_indpred as i32,
+                    std::ptr::null_mut(),
+                );
+                (row.indisvalid && *row.indkey.values.as_ptr() == column && !is_partial)
+                    .then_some(Index { oid, is_primary_key: row.indisprimary })
+            })?
+        })
     }
 
-    pub fn is_primary_key(&self) -> bool {
-        // SAFETY: Null unless the relation is an index.
-        unsafe { self.data().rd_index.as_ref() }.is_some_and(|index| index.indisprimary)
+    pub fn leads_primary_key(&self, column: &Column) -> bool {
+        self.indexes_led_by(column.number).any(|index| index.is_primary_key)
     }
+}
 
-    /// The partitioned tables above this one, nearest first.
-    pub fn ancestors(&self) -> Vec<Oid> {
-        if !self.is_partition() {
-            return Vec::new();
-        }
-        // SAFETY: Returns a list of OIDs.
-        unsafe { nodes::oids(ffi::get_partition_ancestors(self.oid())) }
-    }
-
-    /// The direct partitions, each with whether it is a leaf.
-    pub fn partitions(&self) -> Vec<(Oid, bool)> {
-        if !self.is_partitioned() {
-            return Vec::new();
-        }
-        // SAFETY: Both arrays have `nparts` elements, and are copied before any catalog access.
-        unsafe {
-            let partitions = &*pg_sys::RelationGetPartitionDesc(self.as_ptr(), true);
-            if partitions.nparts == 0 {
-                return Vec::new();
-            }
-            let count = partitions.nparts as usize;
-            let leaves = slice::from_raw_parts(partitions.is_leaf, count).iter().copied();
-            slice::from_raw_parts(partitions.oids, count).iter().copied().zip(leaves).collect()
-        }
-    }
-
-    /// The OIDs of this table and of all partitions below it.
-    pub fn family(&self) -> Vec<Oid> {
-        let mut family = vec![self.oid()];
-        for (oid, is_leaf) in self.partitions() {
-            if is_leaf {
-                family.push(oid);
-            } else if let Some(partition) = Self::visit(oid, Lock::AccessShare) {
-                family.extend(partition.family());
-            }
-        }
-        family
-    }
-
-    pub fn has_in_partition_key(&self, column: i16) -> bool {
-        let member = i32::from(column) - pg_sys::FirstLowInvalidHeapAttributeNumber;
-        // SAFETY: The relation is open; false unless it is partitioned.
-        unsafe {
-            let columns = pg_sys::bms_make_singleton(member);
-            ffi::has_partition_attrs(self.as_ptr(), columns, ptr::null_mut())
-        }
-    }
+pub struct Index {
+    pub oid: Oid,
+    is_primary_key: bool,
 }
 
 impl Drop for Relation {

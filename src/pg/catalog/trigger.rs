@@ -1,27 +1,23 @@
-//! Trigger definitions, and the call of a trigger function.
+//! Trigger definitions.
 
-use std::slice;
+use std::ptr;
 
 use pgrx::pg_sys::{self, Oid};
 
-use crate::pg::catalog::relation::Relation;
-use crate::pg::executor::row::TriggerRow;
 use crate::pg::utils::{session, text};
+use crate::pg::{catalog, ffi};
 
 /// When a trigger fires, as the bits of `pg_trigger.tgtype`.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Firing(u32);
+pub struct Firing(pub(in crate::pg) u32);
 
 impl Firing {
     const ROW: u32 = pg_sys::TRIGGER_TYPE_ROW;
     const BEFORE: u32 = pg_sys::TRIGGER_TYPE_BEFORE;
 
-    pub const BEFORE_INSERT: Self = Self(Self::BEFORE | pg_sys::TRIGGER_TYPE_INSERT);
-    pub const BEFORE_INSERT_ROW: Self = Self(Self::BEFORE_INSERT.0 | Self::ROW);
-    pub const AFTER_INSERT: Self = Self(pg_sys::TRIGGER_TYPE_INSERT);
-    pub const AFTER_INSERT_ROW: Self = Self(Self::AFTER_INSERT.0 | Self::ROW);
+    pub const BEFORE_INSERT_ROW: Self =
+        Self(Self::BEFORE | pg_sys::TRIGGER_TYPE_INSERT | Self::ROW);
     pub const AFTER_UPDATE_ROW: Self = Self(pg_sys::TRIGGER_TYPE_UPDATE | Self::ROW);
-    pub const BEFORE_UPDATE_ROW: Self = Self(Self::AFTER_UPDATE_ROW.0 | Self::BEFORE);
     pub const AFTER_TRUNCATE: Self = Self(pg_sys::TRIGGER_TYPE_TRUNCATE);
 
     /// Whether it fires at `other`, perhaps among other events.
@@ -40,6 +36,15 @@ pub enum Enabled {
 }
 
 impl Enabled {
+    pub(in crate::pg) fn of(letter: std::ffi::c_char) -> Self {
+        match letter as u8 {
+            pg_sys::TRIGGER_FIRES_ALWAYS => Self::Always,
+            pg_sys::TRIGGER_FIRES_ON_ORIGIN => Self::OnOrigin,
+            pg_sys::TRIGGER_FIRES_ON_REPLICA => Self::OnReplica,
+            _ => Self::Never,
+        }
+    }
+
     pub fn fires_now(self) -> bool {
         match self {
             Self::Always => true,
@@ -60,72 +65,36 @@ pub struct Trigger {
     pub columns: Vec<i16>,
     /// It has no arguments, no condition, and cannot be deferred.
     pub is_plain: bool,
+    /// It is a partition's copy of its parent's.
+    pub is_clone: bool,
+    pub checks_foreign_key: bool,
 }
 
-impl Relation {
-    /// The relation's triggers, in firing order.
-    pub fn triggers(&self) -> Vec<Trigger> {
-        // SAFETY: Converting a name may read the catalog and rebuild the relation's entry, so we
-        // work on a copy. Its arrays have the lengths that it gives.
-        unsafe {
-            let copy = pg_sys::CopyTriggerDesc(self.data().trigdesc);
-            let Some(all) = copy.as_ref() else { return Vec::new() };
-            let triggers = slice::from_raw_parts(all.triggers, all.numtriggers as usize)
-                .iter()
-                .map(|trigger| Trigger {
-                    name: text::from_server(trigger.tgname),
-                    function: trigger.tgfoid,
-                    firing: Firing(trigger.tgtype as u32),
-                    enabled: match trigger.tgenabled as u8 {
-                        pg_sys::TRIGGER_FIRES_ALWAYS => Enabled::Always,
-                        pg_sys::TRIGGER_FIRES_ON_ORIGIN => Enabled::OnOrigin,
-                        pg_sys::TRIGGER_FIRES_ON_REPLICA => Enabled::OnReplica,
-                        _ => Enabled::Never,
-                    },
-                    columns: (0..trigger.tgnattr as usize)
-                        .map(|i| *trigger.tgattr.add(i))
-                        .collect(),
-                    is_plain: is_plain(trigger),
-                })
-                .collect();
-            pg_sys::FreeTriggerDesc(copy);
-            triggers
-        }
+/// The triggers of a relation, which need not be locked, in firing order.
+pub fn of(relation: Oid) -> Vec<Trigger> {
+    const CHECKS: [u32; 2] = [pg_sys::F_RI_FKEY_CHECK_INS, pg_sys::F_RI_FKEY_CHECK_UPD];
+    let mut keys = [catalog::key(pg_sys::Anum_pg_trigger_tgrelid as i16, relation)];
+    let (table, index) = (pg_sys::TriggerRelationId, ffi::PG_TRIGGER_RELID_INDEX);
+    let mut found = Vec::new();
+    // SAFETY: The key is the index's first column, and the rows are those of pg_trigger. Its first
+    // field of variable length is never null or packed.
+    unsafe {
+        catalog::scan(table, index, &mut keys, |tuple, row: &pg_sys::FormData_pg_trigger| {
+            let (tuple, condition) =
+                (ptr::from_ref(tuple).cast_mut(), pg_sys::Anum_pg_trigger_tgqual);
+            found.push(Trigger {
+                name: text::from_server(row.tgname.data.as_ptr()),
+                function: row.tgfoid,
+                firing: Firing(row.tgtype as u32),
+                enabled: Enabled::of(row.tgenabled),
+                columns: row.tgattr.values.as_slice(row.tgattr.dim1 as usize).to_vec(),
+                is_plain: row.tgnargs == 0
+                    && row.tgconstraint == Oid::INVALID
+                    && pg_sys::heap_attisnull(tuple, condition as i32, ptr::null_mut()),
+                is_clone: row.tgparentid != Oid::INVALID,
+                checks_foreign_key: CHECKS.contains(&row.tgfoid.to_u32()),
+            });
+        });
     }
-}
-
-fn is_plain(trigger: &pg_sys::Trigger) -> bool {
-    trigger.tgnargs == 0 && trigger.tgqual.is_null() && trigger.tgconstraint == Oid::INVALID
-}
-
-/// The context in which a trigger function was called.
-pub struct TriggerCall<'a>(&'a pg_sys::TriggerData);
-
-impl<'a> TriggerCall<'a> {
-    /// `None` unless the trigger is plain and fires exactly at `firing`.
-    ///
-    /// # Safety
-    /// `data` is what the trigger manager passed.
-    pub(in crate::pg) unsafe fn new(data: &'a pg_sys::TriggerData, firing: Firing) -> Option<Self> {
-        // SAFETY: As the caller promises.
-        let trigger = unsafe { &*data.tg_trigger };
-        (trigger.tgtype as u32 == firing.0 && is_plain(trigger)).then_some(Self(data))
-    }
-
-    pub fn table(&self) -> Oid {
-        // SAFETY: The executor keeps it open during the call.
-        unsafe { (*self.0.tg_relation).rd_id }
-    }
-
-    /// The row being inserted, or the old version of the row that was updated.
-    pub fn row(&self) -> TriggerRow<'a> {
-        // SAFETY: A row trigger gets a tuple and the slot that it was fetched from.
-        unsafe { TriggerRow::new(self.0.tg_relation, self.0.tg_trigtuple, self.0.tg_trigslot) }
-    }
-
-    /// The new version of the row that was updated.
-    pub fn updated_row(&self) -> TriggerRow<'a> {
-        // SAFETY: As above.
-        unsafe { TriggerRow::new(self.0.tg_relation, self.0.tg_newtuple, self.0.tg_newslot) }
-    }
+    found
 }

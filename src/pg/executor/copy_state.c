@@ -7,13 +7,11 @@
 #include "commands/copyfrom_internal.h"
 #include "nodes/execnodes.h"
 
-/* The row that COPY is testing with its WHERE clause. */
-TupleTableSlot *
-autoinc_copy_row(CopyFromState cstate)
+/* The executor state behind COPY's WHERE clause, if it has compiled one. */
+ModifyTableState *
+autoinc_copy_executor(CopyFromState cstate)
 {
-	EState	   *estate = cstate->qualexpr->parent->state;
-
-	return estate->es_per_tuple_exprcontext->ecxt_scantuple;
+	return cstate->qualexpr ? (ModifyTableState *) cstate->qualexpr->parent : NULL;
 }
 
 /* The input line that an error raised now would be blamed on. */

@@ -1,55 +1,221 @@
-//! A statement in the executor.
+//! A statement in the executor, and its nodes that write.
 
-use pgrx::pg_sys::{self, CmdType};
+use std::marker::PhantomData;
 
-use crate::pg::nodes::query::STAND_IN_LOCATION;
-use crate::pg::nodes::{downcast, items};
+use pgrx::pg_sys::{self, NodeTag, Oid};
+
+use crate::pg::nodes::query::{Command, RowCount};
+use crate::pg::nodes::{self, downcast, items};
+use crate::pg::{compat, ffi};
 
 #[derive(Clone, Copy)]
-pub struct Execution<'a>(&'a pg_sys::QueryDesc);
+pub struct Execution<'a>(*mut pg_sys::QueryDesc, PhantomData<&'a ()>);
 
-impl Execution<'_> {
-    /// `None` unless the statement may fire a trigger, ours or another.
-    ///
+impl<'a> Execution<'a> {
     /// # Safety
-    /// `query` has been started, and does not run while the result is in use.
+    /// `query` is valid for `'a`.
     #[inline]
-    pub(in crate::pg) unsafe fn of(query: *mut pg_sys::QueryDesc) -> Option<Self> {
-        // SAFETY: Starting a query opens its targets, except for partitions that it routes to.
-        unsafe {
-            items::<pg_sys::ResultRelInfo>((*(*query).estate).es_opened_result_relations)
-                .any(|target| {
-                    let kind = (*(*target.ri_RelationDesc).rd_rel).relkind as u8;
-                    !target.ri_TrigDesc.is_null() || kind == pg_sys::RELKIND_PARTITIONED_TABLE
-                })
-                .then(|| Self(&*query))
-        }
+    pub(in crate::pg) unsafe fn new(query: *mut pg_sys::QueryDesc) -> Self {
+        Self(query, PhantomData)
     }
 
     /// Tells running statements apart.
     pub fn key(self) -> usize {
-        std::ptr::from_ref(self.0).addr()
+        self.0.addr()
     }
 
-    /// Whether it is an `INSERT`, and nothing else in it writes.
-    pub fn is_sole_insert(self) -> bool {
-        self.0.operation == CmdType::CMD_INSERT && !self.plan().hasModifyingCTE
+    fn plan(self) -> &'a pg_sys::PlannedStmt {
+        // SAFETY: A query has its plan.
+        unsafe { &*(*self.0).plannedstmt }
     }
 
-    /// Whether its row has a [stand-in](crate::pg::nodes::query::Query::stand_in_for_null) for an id.
-    pub fn has_stand_in(self) -> bool {
+    /// `None` for a `SELECT` and a `DELETE`.
+    pub fn command(self) -> Option<Command> {
+        Command::of(self.plan().commandType)
+    }
+
+    /// Whether it may insert or update rows.
+    #[inline]
+    pub fn may_store(self) -> bool {
+        self.command().is_some() || self.plan().hasModifyingCTE
+    }
+
+    /// False for a query that a rule has added to the one that was sent.
+    pub fn is_as_sent(self) -> bool {
+        self.plan().canSetTag
+    }
+
+    /// The tables that it changes, and the sequences that it reads as tables. All are locked.
+    #[inline]
+    pub fn targets_and_sequences(self) -> impl Iterator<Item = (Oid, bool)> + use<'a> {
+        // SAFETY: The list holds range table entries.
+        unsafe { items::<pg_sys::RangeTblEntry>(self.plan().rtable) }.filter_map(|entry| {
+            let is_sequence = entry.relkind as u8 == pg_sys::RELKIND_SEQUENCE;
+            (is_sequence || entry.rellockmode == pg_sys::RowExclusiveLock as i32)
+                .then_some((entry.relid, is_sequence))
+        })
+    }
+
+    /// The sequence of each column of its result or its new rows that is a call on a constant one.
+    pub fn sequences_called(self) -> impl Iterator<Item = Oid> + use<'a> {
         // SAFETY: The plan's nodes are valid, and a target list holds target entries.
         unsafe {
-            (*self.plan().planTree).lefttree.as_ref().is_some_and(|rows| {
-                items::<pg_sys::TargetEntry>(rows.targetlist)
-                    .filter_map(|entry| downcast::<pg_sys::Const>(entry.expr))
-                    .any(|constant| constant.location == STAND_IN_LOCATION)
-            })
+            let top = self.plan().planTree;
+            let rows = if (*top).type_ == NodeTag::T_ModifyTable { (*top).lefttree } else { top };
+            items::<pg_sys::TargetEntry>((*rows).targetlist)
+                .filter_map(|entry| nodes::sequence_call(entry.expr.cast()))
+                .map(|(sequence, _)| sequence)
         }
     }
 
-    fn plan(&self) -> &pg_sys::PlannedStmt {
-        // SAFETY: A query has its plan.
-        unsafe { &*self.0.plannedstmt }
+    /// Its nodes that write: those of its `WITH` list in order, and then its own. There are none
+    /// until it has been started.
+    #[inline]
+    pub fn writers(self) -> impl Iterator<Item = Writer<'a>> {
+        // SAFETY: The list holds plan states, the latest first.
+        unsafe {
+            let (top, others) = match (*self.0).estate.as_ref() {
+                Some(state) => ((*self.0).planstate, state.es_auxmodifytables),
+                None => (std::ptr::null_mut(), std::ptr::null_mut()),
+            };
+            let others = nodes::cells(others).iter().rev().map(|cell| cell.ptr_value.cast());
+            others.filter(move |&node| node != top).chain([top]).filter_map(|it| Writer::of(it))
+        }
+    }
+}
+
+/// A `ModifyTable` node that has been set up, or `COPY`'s stand-in for one.
+#[derive(Clone, Copy)]
+pub struct Writer<'a>(pub(super) *mut pg_sys::ModifyTableState, pub(super) PhantomData<&'a ()>);
+
+impl<'a> Writer<'a> {
+    /// Another extension may have put a node of its own on top.
+    ///
+    /// # Safety
+    /// `node` is null or a plan state that is valid for `'a`.
+    unsafe fn of(node: *mut pg_sys::PlanState) -> Option<Self> {
+        // SAFETY: The tag says which struct it is, and the list holds plan states.
+        unsafe {
+            match node.as_ref()?.type_ {
+                NodeTag::T_ModifyTableState => Some(Self(node.cast(), PhantomData)),
+                NodeTag::T_CustomScanState => {
+                    let children = (*node.cast::<pg_sys::CustomScanState>()).custom_ps;
+                    Self::of(nodes::cells(children).first()?.ptr_value.cast())
+                }
+                _ => None,
+            }
+        }
+    }
+
+    fn state(self) -> &'a pg_sys::ModifyTableState {
+        // SAFETY: Valid for `'a`. The executor does not run while the reference is in use.
+        unsafe { &*self.0 }
+    }
+
+    fn plan(self) -> Option<&'a pg_sys::ModifyTable> {
+        // SAFETY: `COPY` has no plan.
+        unsafe { self.state().ps.plan.cast::<pg_sys::ModifyTable>().as_ref() }
+    }
+
+    /// The table that the statement names.
+    pub fn table(self) -> Oid {
+        // SAFETY: The node has opened it.
+        unsafe { (*(*self.state().rootResultRelInfo).ri_RelationDesc).rd_id }
+    }
+
+    /// `None` for a `DELETE`.
+    pub fn command(self) -> Option<Command> {
+        Command::of(self.state().operation)
+    }
+
+    pub fn has_on_conflict(self) -> bool {
+        self.plan()
+            .is_some_and(|it| it.onConflictAction != pg_sys::OnConflictAction::ONCONFLICT_NONE)
+    }
+
+    pub(super) fn may_update(self) -> bool {
+        self.command() != Some(Command::Insert) || self.has_on_conflict()
+    }
+
+    /// Whether expressions may be evaluated between the storing of a row and the next row.
+    pub fn computes_after_storing(self) -> bool {
+        let Some(plan) = self.plan() else { return false };
+        // SAFETY: The list holds target lists.
+        let returns_expressions = unsafe {
+            items::<pg_sys::List>(plan.returningLists)
+                .flat_map(|list| items::<pg_sys::TargetEntry>(list))
+                .any(|entry| downcast::<pg_sys::Var>(entry.expr).is_none())
+        };
+        returns_expressions || !plan.canSetTag
+    }
+
+    /// Whether the table has an identity column other than `except`.
+    pub fn has_identity(self, except: Option<i16>) -> bool {
+        // SAFETY: The node has opened the table, and the indexes are in range.
+        unsafe {
+            let descriptor = (*(*self.state().rootResultRelInfo).ri_RelationDesc).rd_att;
+            (0..(*descriptor).natts as usize)
+                .map(|index| &*compat::attribute(descriptor, index))
+                .any(|column| column.attidentity != 0 && Some(column.attnum) != except)
+        }
+    }
+
+    /// What the planner hook has noted on the query.
+    pub fn row_count(self) -> RowCount {
+        let Some(plan) = self.plan() else { return RowCount::Unknown };
+        // SAFETY: The list holds range table entries, numbered from 1.
+        unsafe {
+            let entries = nodes::cells((*self.state().ps.state).es_range_table);
+            RowCount::noted_on(&*entries[plan.nominalRelation as usize - 1].ptr_value.cast())
+        }
+    }
+
+    /// How many rows the `unnest` calls at the bottom of the plan give: their longest array's.
+    pub fn unnested_rows(self) -> Option<u32> {
+        // SAFETY: The tags say which structs the nodes are, and what their lists hold.
+        unsafe {
+            let mut node = self.plan()?.plan.lefttree;
+            let calls: Vec<*mut pg_sys::Node> = loop {
+                node = match node.as_ref()?.type_ {
+                    NodeTag::T_FunctionScan => {
+                        let functions = (*node.cast::<pg_sys::FunctionScan>()).functions;
+                        let functions = items::<pg_sys::RangeTblFunction>(functions);
+                        break functions.map(|function| function.funcexpr).collect();
+                    }
+                    NodeTag::T_ProjectSet => {
+                        let entries = items::<pg_sys::TargetEntry>((*node).targetlist);
+                        break entries.map(|entry| entry.expr.cast()).collect();
+                    }
+                    NodeTag::T_SubqueryScan => (*node.cast::<pg_sys::SubqueryScan>()).subplan,
+                    NodeTag::T_CustomScan if (*node).lefttree.is_null() => {
+                        let plans = (*node.cast::<pg_sys::CustomScan>()).custom_plans;
+                        nodes::cells(plans).first()?.ptr_value.cast()
+                    }
+                    _ => (*node).lefttree,
+                };
+            };
+            let arrays = calls.into_iter().filter_map(|call| nodes::unnested_array(call));
+            arrays.map(|array| self.length_of(array)).max()
+        }
+    }
+
+    /// # Safety
+    /// `array` is an array expression that refers to no row.
+    unsafe fn length_of(self, array: *mut pg_sys::Node) -> u32 {
+        // SAFETY: As the caller promises. An array's dimensions follow its header.
+        unsafe {
+            let executor = self.state().ps.state;
+            let expression =
+                pg_sys::ExecInitExprWithParams(array.cast(), (*executor).es_param_list_info);
+            let (context, mut is_null) = (pg_sys::CreateExprContext(executor), false);
+            let value = pg_sys::ExecEvalExprSwitchContext(expression, context, &mut is_null);
+            let length = (!is_null).then(|| {
+                let array =
+                    pg_sys::pg_detoast_datum(value.cast_mut_ptr()).cast::<pg_sys::ArrayType>();
+                ffi::ArrayGetNItems((*array).ndim, array.add(1).cast())
+            });
+            pg_sys::FreeExprContext(context, true);
+            length.unwrap_or(0).cast_unsigned()
+        }
     }
 }

@@ -2,4 +2,7 @@
 
 pub mod copy;
 pub mod execution;
+pub mod nesting;
 pub mod row;
+pub mod tap;
+pub mod trigger;

@@ -8,6 +8,8 @@ use std::{ptr, slice};
 
 use pgrx::pg_sys::{self, List, NodeTag, Oid};
 
+use crate::pg::compat;
+
 /// A struct that starts with a node tag.
 pub trait Tagged: Default {
     const TAG: NodeTag;
@@ -23,13 +25,14 @@ tagged! {
     ColumnDef = T_ColumnDef,
     Const = T_Const,
     FuncExpr = T_FuncExpr,
+    NullTest = T_NullTest,
+    SQLValueFunction = T_SQLValueFunction,
     NextValueExpr = T_NextValueExpr,
     RangeTblRef = T_RangeTblRef,
     ReturnSetInfo = T_ReturnSetInfo,
     TableLikeClause = T_TableLikeClause,
     TriggerData = T_TriggerData,
     Var = T_Var,
-    WithCheckOption = T_WithCheckOption,
 }
 
 /// # Safety
@@ -92,19 +95,82 @@ pub fn name(parts: &[&str]) -> *mut List {
     )
 }
 
-/// The sequence, if `expression` is `nextval('sequence')`, perhaps under implicit casts, and
-/// where the call stands in the statement's text.
+/// What a built-in function does with the sequence that it is given.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum SequenceFunction {
+    Nextval,
+    /// `setval`, and those that read the value.
+    Other,
+}
+
+impl SequenceFunction {
+    #[inline]
+    pub fn of(function: Oid) -> Option<Self> {
+        match function.to_u32() {
+            pg_sys::F_NEXTVAL => Some(Self::Nextval),
+            pg_sys::F_SETVAL_REGCLASS_INT8
+            | pg_sys::F_SETVAL_REGCLASS_INT8_BOOL
+            | pg_sys::F_PG_SEQUENCE_LAST_VALUE => Some(Self::Other),
+            _ => compat::is_sequence_dump_function(function).then_some(Self::Other),
+        }
+    }
+}
+
+/// The sequence and the call, if `expression` is a [`SequenceFunction`] of a constant, perhaps under
+/// an implicit cast.
+///
+/// # Safety
+/// `expression` is null or an expression that is valid for `'a`.
+#[inline]
+pub unsafe fn sequence_call<'a>(
+    expression: *mut pg_sys::Node,
+) -> Option<(Oid, &'a pg_sys::FuncExpr)> {
+    // SAFETY: As the caller promises; casts and those functions have a first argument.
+    unsafe {
+        let mut call = downcast::<pg_sys::FuncExpr>(expression)?;
+        if call.funcformat == pg_sys::CoercionForm::COERCE_IMPLICIT_CAST {
+            call = downcast(cells(call.args)[0].ptr_value)?;
+        }
+        SequenceFunction::of(call.funcid)?;
+        let sequence = downcast::<pg_sys::Const>(cells(call.args)[0].ptr_value)?;
+        Some((Oid::from_u32(sequence.constvalue.value() as u32), call))
+    }
+}
+
+/// The sequence, if `expression` is `nextval('sequence')`, and where the call stands in the
+/// statement's text.
+///
+/// # Safety
+/// As for [`sequence_call`].
+pub unsafe fn nextval_call(expression: *mut pg_sys::Node) -> Option<(Oid, i32)> {
+    // SAFETY: As the caller promises.
+    let (sequence, call) = unsafe { sequence_call(expression) }?;
+    (call.funcid.to_u32() == pg_sys::F_NEXTVAL).then_some((sequence, call.location))
+}
+
+/// The array, if `expression` is `unnest(array)`.
 ///
 /// # Safety
 /// `expression` is null or a valid expression.
-pub unsafe fn nextval_call(expression: *mut pg_sys::Node) -> Option<(Oid, i32)> {
-    // SAFETY: As the caller promises; `nextval` has one argument.
+pub unsafe fn unnested_array(expression: *mut pg_sys::Node) -> Option<*mut pg_sys::Node> {
+    // SAFETY: As the caller promises; the function has one argument.
     unsafe {
-        let call = downcast::<pg_sys::FuncExpr>(pg_sys::strip_implicit_coercions(expression))?;
-        if call.funcid.to_u32() != pg_sys::F_NEXTVAL {
-            return None;
-        }
-        let sequence = downcast::<pg_sys::Const>(cells(call.args)[0].ptr_value)?;
-        Some((Oid::from_u32(sequence.constvalue.value() as u32), call.location))
+        downcast::<pg_sys::FuncExpr>(expression)
+            .filter(|call| call.funcid.to_u32() == pg_sys::F_UNNEST_ANYARRAY)
+            .map(|call| cells(call.args)[0].ptr_value.cast())
+    }
+}
+
+/// Whether an expression, or a list of them, refers to a column of a range table entry.
+///
+/// # Safety
+/// `expression` is null or valid.
+pub unsafe fn mentions_column(expression: *mut pg_sys::Node, entry: u32, column: i16) -> bool {
+    let mut columns = ptr::null_mut();
+    // SAFETY: As the caller promises.
+    unsafe {
+        pg_sys::pull_varattnos(expression, entry, &mut columns);
+        let member = i32::from(column) - pg_sys::FirstLowInvalidHeapAttributeNumber;
+        pg_sys::bms_is_member(member, columns)
     }
 }

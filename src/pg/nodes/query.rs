@@ -2,14 +2,10 @@
 
 use std::ptr;
 
-use pgrx::pg_sys::{self, CmdType, Datum, Node, Oid};
+use pgrx::pg_sys::{self, CmdType, Node, Oid, RTEKind};
 
 use crate::pg::executor::row::IdColumn;
 use crate::pg::nodes::{self, downcast, items};
-use crate::pg::utils::call::PLANTED;
-
-/// Marks a constant as a stand-in. PostgreSQL takes any negative position for "unknown".
-pub(in crate::pg) const STAND_IN_LOCATION: i32 = -0x1D;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Command {
@@ -18,62 +14,60 @@ pub enum Command {
     Merge,
 }
 
-/// An expression, in the planner's memory.
-#[derive(Clone, Copy)]
-pub struct Expression(*mut Node);
-
-impl Expression {
-    /// A constant of a type that is passed by value, or a null of any type.
-    fn constant(type_oid: Oid, value: Option<Datum>) -> Self {
-        // SAFETY: The type exists, and the value points nowhere.
-        unsafe {
-            let constant = pg_sys::makeNullConst(type_oid, -1, Oid::INVALID);
-            if let Some(value) = value {
-                (*constant).constvalue = value;
-                (*constant).constisnull = false;
-            }
-            Self(constant.cast())
+impl Command {
+    pub(in crate::pg) fn of(command: CmdType::Type) -> Option<Self> {
+        match command {
+            CmdType::CMD_INSERT => Some(Self::Insert),
+            CmdType::CMD_UPDATE => Some(Self::Update),
+            CmdType::CMD_MERGE => Some(Self::Merge),
+            _ => None,
         }
     }
+}
 
-    pub fn bigint(value: i64) -> Self {
-        Self::constant(pg_sys::INT8OID, Some(value.into()))
+/// How many rows an `INSERT` has, which its plan no longer tells.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum RowCount {
+    Unknown,
+    /// Those of its own `VALUES` list.
+    Own(u32),
+    /// Those of a `VALUES` list that its `SELECT` passes on.
+    PassedOn(u32),
+    /// Those of the `unnest` calls that its `SELECT` passes on.
+    Unnested,
+}
+
+/// The note travels in the target's range table entry, in a number that is 0 and unused for a table.
+impl RowCount {
+    fn note_on(self, entry: &mut pg_sys::RangeTblEntry) {
+        entry.enrtuples = match self {
+            Self::Unknown => 0.0,
+            Self::Own(rows) => rows.into(),
+            Self::PassedOn(rows) => -f64::from(rows),
+            Self::Unnested => f64::INFINITY,
+        };
     }
 
-    pub fn boolean(value: bool) -> Self {
-        Self::constant(pg_sys::BOOLOID, Some(value.into()))
-    }
-
-    pub fn regclass(relation: Oid) -> Self {
-        Self::constant(pg_sys::REGCLASSOID, Some(relation.into()))
-    }
-
-    pub fn null_tid() -> Self {
-        Self::constant(pg_sys::TIDOID, None)
-    }
-
-    fn null_id(column: IdColumn) -> Self {
-        Self::constant(column.width.oid(), None)
-    }
-
-    fn call(function: Oid, result: Oid, arguments: &[Self]) -> Self {
-        let arguments = nodes::list(arguments.iter().map(|argument| argument.0.cast()));
-        // SAFETY: Only builds a node.
-        Self(unsafe {
-            pg_sys::makeFuncExpr(function, result, arguments, Oid::INVALID, Oid::INVALID, PLANTED)
-                .cast()
-        })
-    }
-
-    /// Whether the rewriter put this here as the column's default. A `nextval` that the user wrote
-    /// has a position in the statement's text.
-    fn is_default_from(self, sequence: Oid) -> bool {
-        // SAFETY: It is a valid expression.
-        unsafe {
-            downcast::<pg_sys::NextValueExpr>(self.0).is_some()
-                || nodes::nextval_call(self.0).is_some_and(|(oid, at)| oid == sequence && at < 0)
+    pub(in crate::pg) fn noted_on(entry: &pg_sys::RangeTblEntry) -> Self {
+        match entry.enrtuples {
+            0.0 => Self::Unknown,
+            f64::INFINITY => Self::Unnested,
+            rows @ ..0.0 => Self::PassedOn(-rows as u32),
+            rows => Self::Own(rows as u32),
         }
     }
+}
+
+/// What a query selects from.
+pub enum From<'a> {
+    Nothing,
+    Values {
+        rows: u32,
+    },
+    /// Calls of `unnest` whose arrays are fixed when the statement starts.
+    Unnest,
+    Subquery(Query<'a>),
+    Other,
 }
 
 /// A rewritten query, which the planner and its hooks may change.
@@ -88,13 +82,7 @@ impl<'a> Query<'a> {
 
     /// What it does to which relation, if it may store rows.
     pub fn write(&self) -> Option<(Command, Oid)> {
-        let command = match self.0.commandType {
-            CmdType::CMD_INSERT => Command::Insert,
-            CmdType::CMD_UPDATE => Command::Update,
-            CmdType::CMD_MERGE => Command::Merge,
-            _ => return None,
-        };
-        Some((command, self.range_table_entry(self.0.resultRelation).relid))
+        Some((Command::of(self.0.commandType)?, self.entry(self.0.resultRelation).relid))
     }
 
     /// The queries of its `WITH` list, if any of them writes. Only the top level can have those.
@@ -106,169 +94,163 @@ impl<'a> Query<'a> {
         }
     }
 
-    /// The number of rows, if they come from the `INSERT`'s own `VALUES` list.
-    pub fn values_rows(&self) -> Option<u32> {
-        if self.0.commandType != CmdType::CMD_INSERT || self.0.hasTargetSRFs {
-            return None;
-        }
-        // SAFETY: An INSERT has a join tree, whose list holds nodes.
+    pub fn from(&self) -> From<'a> {
+        // SAFETY: A query has a join tree, whose list holds nodes, and an entry's kind says which
+        // of its fields are set.
         unsafe {
-            match nodes::cells((*self.0.jointree).fromlist) {
-                [] => Some(1),
-                [source] => {
-                    let source = downcast::<pg_sys::RangeTblRef>(source.ptr_value)?;
-                    let rows = nodes::cells(self.range_table_entry(source.rtindex).values_lists);
-                    (!rows.is_empty()).then_some(rows.len() as u32)
+            let entry = match nodes::cells((*self.0.jointree).fromlist) {
+                [] => return From::Nothing,
+                [source] => match downcast::<pg_sys::RangeTblRef>(source.ptr_value) {
+                    Some(source) => self.entry(source.rtindex),
+                    None => return From::Other,
+                },
+                _ => return From::Other,
+            };
+            let mut functions = items::<pg_sys::RangeTblFunction>(entry.functions);
+            match entry.rtekind {
+                RTEKind::RTE_VALUES => {
+                    From::Values { rows: nodes::cells(entry.values_lists).len() as u32 }
                 }
-                _ => None,
+                RTEKind::RTE_SUBQUERY => From::Subquery(Query(&mut *entry.subquery)),
+                RTEKind::RTE_FUNCTION if functions.all(|it| is_fixed_unnest(it.funcexpr)) => {
+                    From::Unnest
+                }
+                _ => From::Other,
             }
         }
     }
 
-    /// Whether nothing in the query can skip a row, or run after the row has been stored.
-    pub fn ends_with_storing(&self) -> bool {
-        // SAFETY: The list holds target entries.
-        let returns_only_columns = unsafe {
-            items::<pg_sys::TargetEntry>(self.0.returningList)
-                .all(|entry| downcast::<pg_sys::Var>(entry.expr).is_some())
-        };
-        self.0.onConflict.is_null()
-            && self.0.withCheckOptions.is_null()
-            && !self.0.hasModifyingCTE
-            && returns_only_columns
+    /// Whether it has a clause that may drop, merge or add rows.
+    pub fn filters_rows(&self) -> bool {
+        let query = &*self.0;
+        let lists = [query.groupClause, query.groupingSets, query.distinctClause];
+        // SAFETY: A query has a join tree.
+        let condition = unsafe { (*query.jointree).quals };
+        let clauses =
+            [condition, query.havingQual, query.limitCount, query.limitOffset, query.setOperations];
+        query.hasAggs
+            || lists.iter().any(|it| !it.is_null())
+            || clauses.iter().any(|it| !it.is_null())
     }
 
-    pub fn updates_on_conflict(&self) -> bool {
-        // SAFETY: Null or valid.
-        unsafe { self.0.onConflict.as_ref() }
-            .is_some_and(|clause| clause.action == pg_sys::OnConflictAction::ONCONFLICT_UPDATE)
+    /// Whether its select list has a set-returning function.
+    pub fn selects_sets(&self) -> bool {
+        self.0.hasTargetSRFs
     }
 
-    /// For each way in which the query updates rows, whether it assigns to `column`.
-    pub fn updates(&self, column: IdColumn) -> impl Iterator<Item = bool> {
-        let own = match self.0.commandType {
-            CmdType::CMD_UPDATE => Some(self.0.targetList),
-            // SAFETY: Not null, as just checked.
-            _ => self.updates_on_conflict().then(|| unsafe { (*self.0.onConflict).onConflictSet }),
-        };
-        let merged = self.merge_actions(CmdType::CMD_UPDATE).map(|action| action.targetList);
-        own.into_iter().chain(merged).map(move |list| entry_for(list, column).is_some())
+    /// Whether every such function is as in [`From::Unnest`].
+    pub fn selects_only_unnest(&self) -> bool {
+        // SAFETY: The list holds target entries, and a cast has one operand.
+        unsafe {
+            items::<pg_sys::TargetEntry>(self.0.targetList)
+                .map(|entry| without_casts(entry.expr.cast()))
+                .all(|value| is_fixed_unnest(value) || !pg_sys::expression_returns_set(value))
+        }
     }
 
-    /// Replaces the column's default with NULL, wherever an inserted row would get it.
+    pub fn note_row_count(&mut self, count: RowCount) {
+        count.note_on(self.entry(self.0.resultRelation));
+    }
+
+    /// Puts NULL wherever an inserted row would get the column's default, if that draws from
+    /// `sequence`.
     pub fn drop_default(&mut self, column: IdColumn, sequence: Oid) {
         let replace = |place: &mut *mut Node| {
-            if Expression(*place).is_default_from(sequence) {
-                *place = Expression::null_id(column).0;
+            // SAFETY: It is a valid expression, and the type exists.
+            unsafe {
+                if is_default_from(*place, sequence) {
+                    *place = pg_sys::makeNullConst(column.width.oid(), -1, Oid::INVALID).cast();
+                }
             }
         };
-        let lists: Vec<_> = self.insert_lists().map(|list| *list).collect();
-        for entry in lists.into_iter().filter_map(|list| entry_for(list, column)) {
-            // SAFETY: A variable of a VALUES list numbers a column that each of its rows has. Other
-            // range table entries have no such rows.
+        for list in self.insert_lists() {
+            // SAFETY: Until planning, a target list is numbered by column. A variable of a VALUES
+            // list numbers a column that each of its rows has; other entries have no such rows.
             unsafe {
+                let entries = || items::<pg_sys::TargetEntry>(list).filter(|entry| !entry.resjunk);
+                let Some(entry) = entries().find(|it| it.resno == column.number) else { continue };
                 let Some(variable) = downcast::<pg_sys::Var>(entry.expr) else {
                     replace(&mut *ptr::from_mut(&mut entry.expr).cast());
                     continue;
                 };
-                for row in
-                    items::<pg_sys::List>(self.range_table_entry(variable.varno).values_lists)
-                {
-                    let cell = &mut nodes::cells(row)[variable.varattno as usize - 1];
-                    replace(&mut *ptr::from_mut(&mut cell.ptr_value).cast());
+                let (source, cell) = (variable.varno, variable.varattno);
+                let mut cells = items::<pg_sys::List>(self.entry(source).values_lists)
+                    .map(|row| &mut nodes::cells(row)[cell as usize - 1].ptr_value)
+                    .filter(|value| is_default_from(value.cast(), sequence))
+                    .peekable();
+                // A rule may have copied the value to another column, which must still get it.
+                let is_copied = || {
+                    (entries().filter(|other| other.resno != column.number))
+                        .any(|other| nodes::mentions_column(other.expr.cast(), source as u32, cell))
+                };
+                if cells.peek().is_some() && !is_copied() {
+                    cells.for_each(|value| replace(&mut *ptr::from_mut(value).cast()));
                 }
             }
         }
     }
 
-    /// Replaces a NULL constant for the column with a marked 0, so that the tuple has room for an id.
-    pub fn stand_in_for_null(&mut self, column: IdColumn) {
-        let Some(entry) = entry_for(self.0.targetList, column) else { return };
-        // SAFETY: The entry has a valid expression, and a constant is made as one.
-        unsafe {
-            if downcast::<pg_sys::Const>(entry.expr).is_some_and(|id| id.constisnull) {
-                let zero = Expression::constant(column.width.oid(), Some(0.into())).0;
-                (*zero.cast::<pg_sys::Const>()).location = STAND_IN_LOCATION;
-                entry.expr = zero.cast();
-            }
-        }
-    }
-
-    /// Passes the column's value in each inserted row through `function(value, arguments...)`.
-    pub fn wrap_inserted(&mut self, column: IdColumn, function: Oid, arguments: &[Expression]) {
-        for list in self.insert_lists() {
-            let entry = entry_for(*list, column).unwrap_or_else(|| add_entry(list, column));
-            let arguments = [&[Expression(entry.expr.cast())], arguments].concat();
-            entry.expr = Expression::call(function, column.width.oid(), &arguments).0.cast();
-        }
-    }
-
-    /// Has `function` called as soon as each row is inserted or updated, the way a view's
-    /// `WITH CHECK OPTION` is tested. It must return true.
-    pub fn call_when_written(&mut self, function: Oid, arguments: &[Expression]) {
-        let check = nodes::make::<pg_sys::WithCheckOption>();
-        check.kind = pg_sys::WCOKind::WCO_VIEW_CHECK;
-        check.qual = Expression::call(function, pg_sys::BOOLOID, arguments).0;
-        // SAFETY: The list holds nodes of this type.
-        self.0.withCheckOptions =
-            unsafe { pg_sys::lappend(self.0.withCheckOptions, ptr::from_mut(check).cast()) };
-    }
-
-    /// The id in the row that was written.
-    pub fn written_id(&self, column: IdColumn) -> Expression {
-        self.written(column.number, column.width.oid())
-    }
-
-    pub fn written_ctid(&self) -> Expression {
-        self.written(pg_sys::SelfItemPointerAttributeNumber as i16, pg_sys::TIDOID)
-    }
-
-    fn written(&self, number: i16, type_oid: Oid) -> Expression {
-        // SAFETY: Only builds a node.
-        let variable = unsafe {
-            pg_sys::makeVar(self.0.resultRelation, number, type_oid, -1, Oid::INVALID, 0)
-        };
-        Expression(variable.cast())
-    }
-
-    fn range_table_entry(&self, index: i32) -> &pg_sys::RangeTblEntry {
+    fn entry(&self, index: i32) -> &'a mut pg_sys::RangeTblEntry {
         // SAFETY: The list holds range table entries, numbered from 1.
-        unsafe { &*nodes::cells(self.0.rtable)[index as usize - 1].ptr_value.cast() }
-    }
-
-    fn merge_actions(
-        &self,
-        command: CmdType::Type,
-    ) -> impl Iterator<Item = &'a mut pg_sys::MergeAction> + use<'a> {
-        // SAFETY: The list holds merge actions.
-        unsafe { items::<pg_sys::MergeAction>(self.0.mergeActionList) }
-            .filter(move |action| action.commandType == command)
+        unsafe { &mut *nodes::cells(self.0.rtable)[index as usize - 1].ptr_value.cast() }
     }
 
     /// The target lists that make inserted rows.
-    fn insert_lists(&mut self) -> impl Iterator<Item = &mut *mut pg_sys::List> {
-        let merged = self.merge_actions(CmdType::CMD_INSERT).map(|action| &mut action.targetList);
+    fn insert_lists(&self) -> impl Iterator<Item = *mut pg_sys::List> + use<'a> {
+        // SAFETY: The list holds merge actions.
+        let merged = unsafe { items::<pg_sys::MergeAction>(self.0.mergeActionList) }
+            .filter(|action| action.commandType == CmdType::CMD_INSERT)
+            .map(|action| action.targetList);
         let is_insert = self.0.commandType == CmdType::CMD_INSERT;
-        is_insert.then_some(&mut self.0.targetList).into_iter().chain(merged.map(|list| &mut *list))
+        is_insert.then_some(self.0.targetList).into_iter().chain(merged)
     }
 }
 
-fn entry_for<'a>(list: *mut pg_sys::List, column: IdColumn) -> Option<&'a mut pg_sys::TargetEntry> {
-    // SAFETY: Callers pass target lists, which until planning are numbered by column.
-    unsafe { items::<pg_sys::TargetEntry>(list) }
-        .find(|entry| !entry.resjunk && entry.resno == column.number)
+/// Whether the rewriter put this here as a column's default. A `nextval` that the user wrote has a
+/// position in the statement's text.
+///
+/// # Safety
+/// `value` is a valid expression.
+unsafe fn is_default_from(value: *mut Node, sequence: Oid) -> bool {
+    // SAFETY: As the caller promises.
+    unsafe {
+        downcast::<pg_sys::NextValueExpr>(value).is_some_and(|next| next.seqid == sequence)
+            || nodes::nextval_call(value).is_some_and(|(oid, at)| oid == sequence && at < 0)
+    }
 }
 
-/// Adds a NULL for a column that has no default, where the planner expects it: in column order.
-fn add_entry<'a>(list: &mut *mut pg_sys::List, column: IdColumn) -> &'a mut pg_sys::TargetEntry {
-    // SAFETY: Callers pass target lists, and the position is within the list.
+/// # Safety
+/// `call` is a valid expression.
+unsafe fn is_fixed_unnest(call: *mut Node) -> bool {
+    // SAFETY: As the caller promises.
     unsafe {
-        let null = Expression::null_id(column).0.cast();
-        let entry = pg_sys::makeTargetEntry(null, column.number, ptr::null_mut(), false);
-        let position = items::<pg_sys::TargetEntry>(*list)
-            .take_while(|entry| !entry.resjunk && entry.resno < column.number)
-            .count();
-        *list = pg_sys::list_insert_nth(*list, position as i32, entry.cast());
-        &mut *entry
+        nodes::unnested_array(call).is_some_and(|array| {
+            !(pg_sys::contain_var_clause(array)
+                || pg_sys::contain_subplans(array)
+                || pg_sys::contain_volatile_functions(array)
+                || pg_sys::expression_returns_set(array))
+        })
+    }
+}
+
+/// # Safety
+/// `value` is a valid expression.
+unsafe fn without_casts(value: *mut Node) -> *mut Node {
+    use pg_sys::CoercionForm::{COERCE_EXPLICIT_CAST, COERCE_IMPLICIT_CAST};
+    // SAFETY: The tag says which struct it is, and a cast has an operand.
+    unsafe {
+        let operand = match (*value).type_ {
+            pg_sys::NodeTag::T_RelabelType => (*value.cast::<pg_sys::RelabelType>()).arg.cast(),
+            pg_sys::NodeTag::T_CoerceViaIO => (*value.cast::<pg_sys::CoerceViaIO>()).arg.cast(),
+            _ => match downcast::<pg_sys::FuncExpr>(value) {
+                Some(it)
+                    if matches!(it.funcformat, COERCE_EXPLICIT_CAST | COERCE_IMPLICIT_CAST) =>
+                {
+                    nodes::cells(it.args)[0].ptr_value.cast()
+                }
+                _ => return value,
+            },
+        };
+        without_casts(operand)
     }
 }

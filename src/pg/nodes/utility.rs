@@ -7,7 +7,7 @@ use pgrx::pg_sys::AlterTableType::*;
 use pgrx::pg_sys::{self, NodeTag, ObjectType, Oid};
 
 use crate::pg::catalog::relation::Lock;
-use crate::pg::executor::row::Width;
+use crate::pg::catalog::types::Width;
 use crate::pg::nodes::{self, downcast, items};
 use crate::pg::utils::call::PLANTED;
 use crate::pg::utils::text;
@@ -24,6 +24,11 @@ pub enum Utility<'a> {
     },
     RenameTrigger(RelationName<'a>),
     DropExtensions(Vec<String>),
+    DropTables(Vec<RelationName<'a>>),
+    /// A `DROP` that may take tables with it, without naming them.
+    DropCascade,
+    Lock(Vec<RelationName<'a>>),
+    Truncate,
     /// Any other statement that can give a column or a type a type.
     UseOfTypes,
     DiscardAll,
@@ -37,11 +42,15 @@ impl Utility<'_> {
             tag,
             T_CopyStmt
                 | T_CreateStmt
+                | T_CreateForeignTableStmt
                 | T_AlterTableStmt
                 | T_AlterSeqStmt
                 | T_CreateTrigStmt
                 | T_RenameStmt
                 | T_DropStmt
+                | T_DropOwnedStmt
+                | T_LockStmt
+                | T_TruncateStmt
                 | T_DiscardStmt
         ) || Self::uses_types(tag)
     }
@@ -50,8 +59,7 @@ impl Utility<'_> {
         use NodeTag::*;
         matches!(
             tag,
-            T_CreateForeignTableStmt
-                | T_CreateTableAsStmt
+            T_CreateTableAsStmt
                 | T_ViewStmt
                 | T_CreateDomainStmt
                 | T_CompositeTypeStmt
@@ -70,11 +78,16 @@ impl Utility<'_> {
                     (copy.is_from && !copy.relation.is_null())
                         .then_some(Self::CopyFrom(CopyFrom(copy)))
                 }
-                NodeTag::T_CreateStmt => Some(Self::CreateTable(CreateTable(&mut *tree.cast()))),
+                // The second struct starts with the first.
+                NodeTag::T_CreateStmt | NodeTag::T_CreateForeignTableStmt => {
+                    Some(Self::CreateTable(CreateTable(&mut *tree.cast())))
+                }
                 NodeTag::T_AlterTableStmt => {
                     let alter = &mut *tree.cast::<pg_sys::AlterTableStmt>();
                     Some(match alter.objtype {
-                        ObjectType::OBJECT_TABLE => Self::AlterTable(AlterTable(alter)),
+                        ObjectType::OBJECT_TABLE | ObjectType::OBJECT_FOREIGN_TABLE => {
+                            Self::AlterTable(AlterTable(alter))
+                        }
                         ObjectType::OBJECT_SEQUENCE => {
                             Self::AlterSequence(RelationName(&*alter.relation))
                         }
@@ -97,9 +110,29 @@ impl Utility<'_> {
                 }
                 NodeTag::T_DropStmt => {
                     let drop = &*tree.cast::<pg_sys::DropStmt>();
-                    (drop.removeType == ObjectType::OBJECT_EXTENSION)
-                        .then(|| Self::DropExtensions(strings(drop.objects)))
+                    match drop.removeType {
+                        ObjectType::OBJECT_EXTENSION => {
+                            Some(Self::DropExtensions(strings(drop.objects)))
+                        }
+                        ObjectType::OBJECT_TABLE | ObjectType::OBJECT_FOREIGN_TABLE => {
+                            let names = items::<pg_sys::List>(drop.objects)
+                                .map(|name| RelationName(&*pg_sys::makeRangeVarFromNameList(name)));
+                            Some(Self::DropTables(names.collect()))
+                        }
+                        ObjectType::OBJECT_SCHEMA
+                        | ObjectType::OBJECT_FOREIGN_SERVER
+                        | ObjectType::OBJECT_FDW => (drop.behavior
+                            == pg_sys::DropBehavior::DROP_CASCADE)
+                            .then_some(Self::DropCascade),
+                        _ => None,
+                    }
                 }
+                NodeTag::T_DropOwnedStmt => Some(Self::DropCascade),
+                NodeTag::T_LockStmt => {
+                    let names = items((*tree.cast::<pg_sys::LockStmt>()).relations);
+                    Some(Self::Lock(names.map(|name| RelationName(name)).collect()))
+                }
+                NodeTag::T_TruncateStmt => Some(Self::Truncate),
                 NodeTag::T_DiscardStmt => {
                     let discard = &*tree.cast::<pg_sys::DiscardStmt>();
                     (discard.target == pg_sys::DiscardMode::DISCARD_ALL).then_some(Self::DiscardAll)
@@ -169,15 +202,26 @@ impl CopyFrom<'_> {
     }
 
     /// Has a function called for each row that the `WHERE` clause lets in. It must return true.
+    ///
+    /// The call is compiled even if the clause is a constant false: `OR CURRENT_USER IS NULL` keeps
+    /// the two from being folded away.
     pub fn call_for_each_row(&mut self, function: &[&str]) {
+        use pg_sys::BoolExprType::{AND_EXPR, OR_EXPR};
         // SAFETY: Builds raw parse nodes, as the grammar does.
         unsafe {
+            let join = |operator, left: *mut pg_sys::Node, right: *mut pg_sys::Node| {
+                pg_sys::makeBoolExpr(operator, nodes::list([left.cast(), right.cast()]), -1).cast()
+            };
             let call = pg_sys::makeFuncCall(nodes::name(function), ptr::null_mut(), PLANTED, -1);
             self.0.whereClause = if self.0.whereClause.is_null() {
                 call.cast()
             } else {
-                let both = nodes::list([self.0.whereClause.cast(), call.cast()]);
-                pg_sys::makeBoolExpr(pg_sys::BoolExprType::AND_EXPR, both, -1).cast()
+                let user = nodes::make::<pg_sys::SQLValueFunction>();
+                (user.op, user.typmod) = (pg_sys::SQLValueFunctionOp::SVFOP_CURRENT_USER, -1);
+                let is_null = nodes::make::<pg_sys::NullTest>();
+                is_null.arg = ptr::from_mut(user).cast();
+                let condition = join(OR_EXPR, self.0.whereClause, ptr::from_mut(is_null).cast());
+                join(AND_EXPR, condition, call.cast())
             };
         }
     }
@@ -257,8 +301,13 @@ impl CreateTable<'_> {
         }
     }
 
-    pub fn is_partition(&self) -> bool {
-        !self.0.partbound.is_null()
+    /// Whether it makes a partition or an inheritance child.
+    pub fn has_parents(&self) -> bool {
+        !self.0.inhRelations.is_null()
+    }
+
+    pub fn is_foreign(&self) -> bool {
+        self.0.type_ == NodeTag::T_CreateForeignTableStmt
     }
 }
 
@@ -266,20 +315,26 @@ impl CreateTable<'_> {
 pub enum Alteration<'a> {
     AddColumn(ColumnType<'a>),
     ChangeType(ColumnType<'a>),
-    /// `DROP COLUMN` or `DROP IDENTITY`: the column loses its sequence.
-    DropCounter {
-        column: String,
-        only_identity: bool,
-    },
-    /// It may reach the sequence of a column: its identity options, or `SET LOGGED`.
+    DropColumn(String),
+    /// It may change which sequence a column has, or reach that: identities, and `SET LOGGED`.
     TouchSequence,
+    /// A constraint or a default.
+    Constrain,
     EnableTriggers,
+    DisableTriggers,
     AttachPartition(RelationName<'a>),
+    Inherit(RelationName<'a>),
+    NoInherit,
 }
 
 pub struct AlterTable<'a>(&'a mut pg_sys::AlterTableStmt);
 
 impl AlterTable<'_> {
+    pub fn table(&self) -> RelationName<'_> {
+        // SAFETY: The statement names its table.
+        RelationName(unsafe { &*self.0.relation })
+    }
+
     /// Finds and locks the table just as the statement will, with the same checks.
     pub fn lock_table(&mut self) -> Option<Oid> {
         // SAFETY: The statement is valid.
@@ -302,13 +357,15 @@ impl AlterTable<'_> {
                     AT_AlterColumnType => {
                         ColumnType::new(command.def, command.name).map(Alteration::ChangeType)
                     }
-                    AT_DropColumn | AT_DropIdentity => Some(Alteration::DropCounter {
-                        column: text::from_server(command.name),
-                        only_identity: command.subtype == AT_DropIdentity,
-                    }),
-                    AT_SetIdentity | AT_SetLogged | AT_SetUnLogged => {
-                        Some(Alteration::TouchSequence)
+                    AT_DropColumn => Some(Alteration::DropColumn(text::from_server(command.name))),
+                    AT_AddIdentity | AT_SetIdentity | AT_DropIdentity | AT_SetLogged
+                    | AT_SetUnLogged => Some(Alteration::TouchSequence),
+                    AT_AddConstraint | AT_ColumnDefault => Some(Alteration::Constrain),
+                    AT_DisableTrig | AT_DisableTrigAll | AT_DisableTrigUser => {
+                        Some(Alteration::DisableTriggers)
                     }
+                    AT_AddInherit => Some(Alteration::Inherit(RelationName(&*command.def.cast()))),
+                    AT_DropInherit => Some(Alteration::NoInherit),
                     AT_EnableTrig | AT_EnableAlwaysTrig | AT_EnableReplicaTrig
                     | AT_EnableTrigAll | AT_EnableTrigUser => Some(Alteration::EnableTriggers),
                     AT_AttachPartition => {

@@ -1,15 +1,11 @@
-//! Heavyweight locks on an aspect of a table, which conflict with no lock on the table itself.
+//! A heavyweight lock that is named after a table, and conflicts with no lock on the table itself.
 
 use pgrx::pg_sys::{self, Oid};
 
 use crate::pg::utils::session;
 
 /// Shown by `pg_locks` as `objsubid`, in a lock of type `object` on the table.
-#[derive(Clone, Copy)]
-pub enum Aspect {
-    AutoInc = 1,
-    Derivation = 2,
-}
+const SUBOBJECT: u16 = 1;
 
 #[derive(Clone, Copy)]
 pub enum Mode {
@@ -25,12 +21,12 @@ pub struct TableLock {
 
 impl TableLock {
     /// Takes the lock, calling `on_wait` first if that means waiting.
-    pub fn acquire(table: Oid, aspect: Aspect, mode: Mode, on_wait: impl FnOnce()) -> Self {
+    pub fn acquire(table: Oid, mode: Mode, on_wait: impl FnOnce()) -> Self {
         let tag = pg_sys::LOCKTAG {
             locktag_field1: session::database().to_u32(),
             locktag_field2: pg_sys::RelationRelationId.to_u32(),
             locktag_field3: table.to_u32(),
-            locktag_field4: aspect as u16,
+            locktag_field4: SUBOBJECT,
             locktag_type: pg_sys::LockTagType::LOCKTAG_OBJECT as u8,
             locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
         };

@@ -4,7 +4,7 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, ScanDirection};
 
-use crate::pg::catalog::relation::Relation;
+use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::compat;
 use crate::pg::executor::row::IdColumn;
 use crate::pg::utils::session;
@@ -14,13 +14,17 @@ pub enum Rows {
     /// The rows that exist now, and those that running or prepared transactions are inserting or
     /// deleting.
     Current,
-    /// The committed rows, as if the current transaction had changed nothing.
-    Committed,
+    /// Also those that the current transaction has deleted, which a rollback would bring back.
+    Recoverable,
 }
 
-/// Goes through an index if there is a fit one, and otherwise reads the table.
+/// Goes through an index if there is a fit one that is free, and otherwise reads the table. DDL may
+/// lock an index before its table, so waiting for one could deadlock.
 pub fn highest_id(table: &Relation, column: IdColumn, rows: Rows) -> Option<i64> {
-    let index = table.indexes_led_by(column.number).find(sorts_integers);
+    let index = table
+        .indexes_led_by(column.number)
+        .filter_map(|index| Relation::try_visit(index.oid, Lock::AccessShare))
+        .find(sorts_integers);
     // SAFETY: The relations are open, and the snapshot and slot outlive the scan.
     unsafe {
         let slot = pg_sys::table_slot_create(table.as_ptr(), ptr::null_mut());
@@ -29,7 +33,7 @@ pub fn highest_id(table: &Relation, column: IdColumn, rows: Rows) -> Option<i64>
             let datum = pg_sys::slot_getattr(slot, column.number.into(), &mut is_null);
             (!is_null).then(|| column.width.decode(datum))
         };
-        let highest = with_snapshot(rows, |snapshot| match &index {
+        let highest = under_snapshots(rows, |snapshot| match &index {
             Some(index) => seek_last(table, index, snapshot, slot, read),
             None => read_all(table, snapshot, slot, read),
         });
@@ -43,20 +47,24 @@ fn sorts_integers(index: &Relation) -> bool {
     unsafe { *index.data().rd_opfamily == pg_sys::INTEGER_BTREE_FAM_OID }
 }
 
-fn with_snapshot<T>(rows: Rows, scan: impl FnOnce(pg_sys::Snapshot) -> T) -> T {
-    match rows {
-        Rows::Current => scan(&mut pg_sys::SnapshotData {
-            snapshot_type: pg_sys::SnapshotType::SNAPSHOT_DIRTY,
-            ..Default::default()
-        }),
-        // SAFETY: Registering makes a private copy, which is ours to change.
-        Rows::Committed => unsafe {
-            let snapshot = pg_sys::RegisterSnapshot(pg_sys::GetLatestSnapshot());
-            (*snapshot).curcid = 0;
-            let result = scan(snapshot);
-            pg_sys::UnregisterSnapshot(snapshot);
-            result
-        },
+/// A dirty snapshot sees uncommitted rows, but misses one whose update commits during the scan: it
+/// may pass the new version too early and reach the old one too late. Such a row is committed by
+/// then, so an ordinary snapshot that is taken afterwards finds it.
+fn under_snapshots(rows: Rows, scan: impl Fn(pg_sys::Snapshot) -> Option<i64>) -> Option<i64> {
+    let dirty = scan(&mut pg_sys::SnapshotData {
+        snapshot_type: pg_sys::SnapshotType::SNAPSHOT_DIRTY,
+        ..Default::default()
+    });
+    // SAFETY: Registering makes a private copy, which is ours to change.
+    unsafe {
+        let snapshot = pg_sys::RegisterSnapshot(pg_sys::GetLatestSnapshot());
+        (*snapshot).curcid = match rows {
+            Rows::Current => pg_sys::GetCurrentCommandId(false) + 1,
+            Rows::Recoverable => 0,
+        };
+        let committed = scan(snapshot);
+        pg_sys::UnregisterSnapshot(snapshot);
+        dirty.max(committed)
     }
 }
 

@@ -7,93 +7,149 @@ use std::ptr;
 use pgrx::pg_sys::ForkNumber::{INIT_FORKNUM, MAIN_FORKNUM};
 use pgrx::pg_sys::{self, Oid};
 
-use crate::pg::catalog::relation::{Lock, Persistence, Relation};
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::catalog::{Kind, Persistence};
 use crate::pg::compat::{self, Storage};
 use crate::pg::ffi::{self, bare};
-use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::session;
 
-/// In `log_cnt`: the page is ahead of the WAL. To `nextval`, like 0, it says "log before you go on".
-const AHEAD_OF_WAL: i64 = -1;
+// Flags in `log_cnt`, which holds them negated. To `nextval`, anything below 1 says "log before you
+// go on". Both it and `setval` overwrite the field.
+const AHEAD_OF_WAL: i64 = 1;
+const SEALED: i64 = 2;
 
-/// What is known of a counter since start-up. It is kept in the unused middle of the page, so it
-/// takes no memory of its own and goes when the sequence goes. It is never logged.
-#[derive(Clone, Copy, Default)]
-#[repr(C)]
-pub struct Ledger {
-    /// The start-up that wrote it.
-    pub epoch: u64,
-    pub unused_ids: u64,
-    pub lock_waits: u64,
-}
+/// Words in the unused middle of the page. They are never logged, and are 0 in a new page.
+pub type Spare = [u64; 6];
 
 /// Clear of the page header and the line pointer at one end, and of the tuple at the other.
-const LEDGER_OFFSET: usize = 64;
+const SPARE_OFFSET: usize = 64;
 
-/// Whether it is `nextval`, `setval` or the function behind `pg_sequences`.
-pub fn is_sequence_function(function: Oid) -> bool {
-    matches!(
-        function.to_u32(),
-        pg_sys::F_NEXTVAL
-            | pg_sys::F_SETVAL_REGCLASS_INT8
-            | pg_sys::F_SETVAL_REGCLASS_INT8_BOOL
-            | pg_sys::F_PG_SEQUENCE_LAST_VALUE
-    )
+/// Takes the lock that `nextval` takes, for the whole top-level transaction.
+pub fn lock_for_transaction(sequence: Oid) {
+    // SAFETY: The lock manager accepts any OID.
+    session::for_whole_transaction(|| unsafe {
+        pg_sys::LockRelationOid(sequence, Lock::RowExclusive as i32);
+    });
 }
 
-/// Where pages were last found, by a hash of the sequence. A wrong guess is noticed.
-static RECENT_BUFFERS: BackendLocal<[Cell<pg_sys::Buffer>; 61]> =
-    BackendLocal::new([const { Cell::new(0) }; 61]);
+/// Gives a sequence new storage, which a rollback takes away again.
+pub fn replace_storage(sequence: Oid) {
+    // SAFETY: Checks that the relation is a sequence.
+    unsafe { ffi::ResetSequence(sequence) }
+}
 
-/// A sequence with its page pinned.
-pub struct Sequence {
-    relation: Relation,
+/// Where a sequence's page is. It holds for as long as the sequence's cache entry does.
+pub struct File {
+    sequence: Oid,
     storage: Storage,
+    needs_wal: bool,
+    /// Where the page was last found. A wrong guess is noticed.
+    buffer: Cell<pg_sys::Buffer>,
+    /// How many more times the page may be pinned by that guess.
+    guesses: Cell<u8>,
+}
+
+impl File {
+    pub fn of(sequence: &Relation) -> Self {
+        assert!(sequence.kind() == Kind::Sequence, "not a sequence");
+        // SAFETY: Reads a global.
+        let is_minimal = unsafe { pg_sys::wal_level == pg_sys::WalLevel::WAL_LEVEL_MINIMAL as i32 };
+        Self {
+            sequence: sequence.oid(),
+            storage: compat::storage(sequence.data()),
+            needs_wal: sequence.facts().persistence == Persistence::Logged
+                && !(is_minimal && sequence.has_new_storage()),
+            buffer: Cell::new(0),
+            guesses: Cell::new(0),
+        }
+    }
+
+    pub fn needs_wal(&self) -> bool {
+        self.needs_wal
+    }
+
+    /// The caller holds a lock on the sequence.
+    #[inline]
+    pub fn pin(&self) -> Pinned {
+        let guesses = self.guesses.get();
+        self.guesses.set(guesses.saturating_sub(1));
+        (guesses > 0).then(|| self.pin_if_cached()).flatten().unwrap_or_else(|| self.read())
+    }
+
+    /// Takes no I/O and cannot wait, so it may be called after a commit or during an abort.
+    #[inline]
+    fn pin_if_cached(&self) -> Option<Pinned> {
+        let buffer = self.buffer.get();
+        // SAFETY: It succeeds only if the buffer holds this page. The guess is a buffer that this
+        // sequence has had, so a temporary one is never taken for a shared one.
+        (buffer != 0 && unsafe { pg_sys::ReadRecentBuffer(self.storage, MAIN_FORKNUM, 0, buffer) })
+            .then(|| self.pinned(buffer))
+    }
+
+    /// Unlike a guess, this counts as a use when PostgreSQL looks for a buffer to evict.
+    #[cold]
+    fn read(&self) -> Pinned {
+        let relation = Relation::reopen(self.sequence).expect("a locked sequence exists");
+        // SAFETY: The relation is open, and a sequence has a block 0.
+        let pinned = self.pinned(unsafe { pg_sys::ReadBuffer(relation.as_ptr(), 0) });
+        if relation.facts().persistence == Persistence::Unlogged && pinned.is_blank() {
+            pinned.reset_from_init_fork(&relation);
+        }
+        self.buffer.set(pinned.buffer);
+        self.guesses.set(63);
+        pinned
+    }
+
+    fn pinned(&self, buffer: pg_sys::Buffer) -> Pinned {
+        Pinned { buffer, storage: self.storage, needs_wal: self.needs_wal }
+    }
+
+    /// Runs `change` once the transaction has committed, unless the page has left the buffers.
+    pub fn change_after_commit(&self, change: impl FnOnce(&mut Page<'_>)) {
+        let Some(mut pinned) = self.pin_if_cached() else { return };
+        let lsn = {
+            let mut page = pinned.lock();
+            change(&mut page);
+            page.lsn()
+        };
+        // SAFETY: We hold the pin, which `Pinned` leaves alone outside a transaction. The page's
+        // last record has been inserted.
+        unsafe {
+            bare::ReleaseBuffer(pinned.buffer);
+            let is_async = pg_sys::synchronous_commit
+                == pg_sys::SyncCommitLevel::SYNCHRONOUS_COMMIT_OFF as i32;
+            match (self.needs_wal, is_async) {
+                (true, true) => pg_sys::XLogSetAsyncXactLSN(lsn),
+                (true, false) => pg_sys::XLogFlush(lsn),
+                (false, _) => {}
+            }
+        }
+        std::mem::forget(pinned);
+    }
+
+    /// Runs `change` while the transaction aborts, unless that would take I/O or a WAL record.
+    pub fn change_during_abort(&self, change: impl FnOnce(&mut Page<'_>)) {
+        let Some(mut pinned) = self.pin_if_cached() else { return };
+        let mut page = pinned.lock();
+        if !page.owes_record() {
+            page.may_log = false;
+            change(&mut page);
+        }
+        drop(page);
+        // SAFETY: We hold the pin, which `Pinned` leaves alone during an abort.
+        unsafe { bare::ReleaseBuffer(pinned.buffer) };
+        std::mem::forget(pinned);
+    }
+}
+
+/// A sequence's page, pinned.
+pub struct Pinned {
     buffer: pg_sys::Buffer,
+    storage: Storage,
     needs_wal: bool,
 }
 
-impl Sequence {
-    /// Takes the lock that `nextval` takes, for the whole top-level transaction.
-    pub fn lock_for_transaction(oid: Oid) {
-        // SAFETY: The lock manager accepts any OID. After an error, the abort resets the owner.
-        unsafe {
-            let owner = pg_sys::CurrentResourceOwner;
-            pg_sys::CurrentResourceOwner = pg_sys::TopTransactionResourceOwner;
-            pg_sys::LockRelationOid(oid, Lock::RowExclusive as i32);
-            pg_sys::CurrentResourceOwner = owner;
-        }
-    }
-
-    /// Gives a sequence new storage, which a rollback takes away again.
-    pub fn replace_storage(oid: Oid) {
-        // SAFETY: Checks that the relation is a sequence.
-        unsafe { ffi::ResetSequence(oid) }
-    }
-
-    pub fn pin(relation: Relation) -> Self {
-        let data = relation.data();
-        // SAFETY: The relation is open, and a sequence has a block 0.
-        unsafe {
-            assert!((*data.rd_rel).relkind as u8 == pg_sys::RELKIND_SEQUENCE, "not a sequence");
-            let needs_wal = relation.persistence() == Persistence::Logged
-                && (pg_sys::wal_level > pg_sys::WalLevel::WAL_LEVEL_MINIMAL as i32
-                    || !compat::has_new_storage(data));
-            let storage = compat::storage(data);
-            let recent = &RECENT_BUFFERS[relation.oid().to_u32() as usize % RECENT_BUFFERS.len()];
-            if recent.get() == 0
-                || !pg_sys::ReadRecentBuffer(storage, MAIN_FORKNUM, 0, recent.get())
-            {
-                recent.set(pg_sys::ReadBuffer(relation.as_ptr(), 0));
-            }
-            let sequence = Self { relation, storage, buffer: recent.get(), needs_wal };
-            if sequence.relation.persistence() == Persistence::Unlogged && sequence.is_blank() {
-                sequence.reset_from_init_fork();
-            }
-            sequence
-        }
-    }
-
+impl Pinned {
     /// Without the buffer's lock, only a "no" can be trusted.
     fn is_blank(&self) -> bool {
         // SAFETY: The buffer is pinned.
@@ -103,8 +159,8 @@ impl Sequence {
     /// Promotion resets an unlogged sequence by copying its init fork's file. Older minor releases,
     /// 15.18 among them, may not have written that yet, and leave a page of zeroes.
     #[cold]
-    fn reset_from_init_fork(&self) {
-        let (relation, mode) = (self.relation.as_ptr(), pg_sys::ReadBufferMode::RBM_NORMAL);
+    fn reset_from_init_fork(&self, sequence: &Relation) {
+        let (relation, mode) = (sequence.as_ptr(), pg_sys::ReadBufferMode::RBM_NORMAL);
         // SAFETY: An unlogged sequence's init fork has a block 0, which nobody changes. Both pages
         // are pinned, and the one that is written is locked.
         unsafe {
@@ -123,50 +179,36 @@ impl Sequence {
         }
     }
 
-    pub fn relation(&self) -> &Relation {
-        &self.relation
-    }
-
-    pub fn needs_wal(&self) -> bool {
-        self.needs_wal
-    }
-
     #[inline]
     pub fn lock(&mut self) -> Page<'_> {
-        if self.relation.file_number() != compat::file_number(self.storage) {
-            self.follow_new_storage();
-        }
-        // SAFETY: We hold a pin, and the borrow rules out a second lock.
-        unsafe { Page::lock(self) }
-    }
-
-    /// A trigger has altered the sequence under a running statement.
-    #[cold]
-    fn follow_new_storage(&mut self) {
-        if let Some(relation) = Relation::reopen(self.relation.oid()) {
-            *self = Self::pin(relation);
-        }
-    }
-
-    /// Runs `change` while the transaction aborts, unless that would take I/O or a WAL record.
-    pub fn change_during_abort(&mut self, change: impl FnOnce(&mut Page<'_>)) {
-        // SAFETY: Our own pin may be gone, so we take a new one, which succeeds only if the buffer
-        // still holds this page.
+        // SAFETY: We hold a pin, and the borrow rules out a second lock. A sequence's page holds
+        // one tuple, as item 1.
         unsafe {
-            if pg_sys::ReadRecentBuffer(self.storage, MAIN_FORKNUM, 0, self.buffer) {
-                let mut page = Page::lock(self);
-                if !page.owes_record() {
-                    page.needs_wal = false;
-                    change(&mut page);
-                }
-                drop(page);
-                bare::ReleaseBuffer(self.buffer);
-            }
+            bare::LockBuffer(self.buffer, pg_sys::BUFFER_LOCK_EXCLUSIVE as i32);
+            let page = pg_sys::BufferGetPage(self.buffer);
+            let header = page.cast::<pg_sys::PageHeaderData>();
+            let item = (&raw const (*header).pd_linp).cast::<pg_sys::ItemIdData>().read();
+            let tuple = page.add(item.lp_off() as usize).cast::<pg_sys::HeapTupleHeaderData>();
+            let locked = Page {
+                buffer: self.buffer,
+                storage: self.storage,
+                is_logged: self.needs_wal,
+                may_log: self.needs_wal,
+                header,
+                tuple,
+                tuple_length: item.lp_len(),
+                data: tuple.byte_add((*tuple).t_hoff.into()).cast(),
+                pinned: PhantomData,
+            };
+            let has_tuple = item.lp_off() as usize >= SPARE_OFFSET + size_of::<Spare>();
+            assert!(has_tuple, "the sequence's page is damaged");
+            locked
         }
     }
 }
 
-impl Drop for Sequence {
+impl Drop for Pinned {
+    #[inline]
     fn drop(&mut self) {
         if !session::is_aborting() {
             // SAFETY: We pinned it, under the resource owner that is still current.
@@ -181,44 +223,17 @@ pub struct Page<'a> {
     storage: Storage,
     /// Whether changes reach the WAL at all, and whether this lock may write a record.
     is_logged: bool,
-    needs_wal: bool,
+    may_log: bool,
     header: *mut pg_sys::PageHeaderData,
     tuple: *mut pg_sys::HeapTupleHeaderData,
     tuple_length: u32,
     data: *mut ffi::FormData_pg_sequence_data,
-    sequence: PhantomData<&'a mut Sequence>,
+    pinned: PhantomData<&'a mut Pinned>,
 }
 
 impl Page<'_> {
-    /// # Safety
-    /// The sequence's buffer is pinned, and this backend has not locked it.
-    #[inline]
-    unsafe fn lock(sequence: &Sequence) -> Self {
-        // SAFETY: A sequence's page holds one tuple, as item 1.
-        unsafe {
-            bare::LockBuffer(sequence.buffer, pg_sys::BUFFER_LOCK_EXCLUSIVE as i32);
-            let page = pg_sys::BufferGetPage(sequence.buffer);
-            let header = page.cast::<pg_sys::PageHeaderData>();
-            let item = (&raw const (*header).pd_linp).cast::<pg_sys::ItemIdData>().read();
-            let tuple = page.add(item.lp_off() as usize).cast::<pg_sys::HeapTupleHeaderData>();
-            let locked = Self {
-                buffer: sequence.buffer,
-                storage: sequence.storage,
-                is_logged: sequence.needs_wal,
-                needs_wal: sequence.needs_wal,
-                header,
-                tuple,
-                tuple_length: item.lp_len(),
-                data: tuple.byte_add((*tuple).t_hoff.into()).cast(),
-                sequence: PhantomData,
-            };
-            let has_tuple = item.lp_off() as usize >= LEDGER_OFFSET + size_of::<Ledger>();
-            assert!(has_tuple, "the sequence's page is damaged");
-            locked
-        }
-    }
-
     /// What `nextval` would return, were it not for the sequence's bounds; 0 if that is negative.
+    #[inline]
     pub fn next(&self) -> u64 {
         // SAFETY: The page is locked.
         let (last, is_called) = unsafe { ((*self.data).last_value, (*self.data).is_called) };
@@ -234,25 +249,46 @@ impl Page<'_> {
             // pg_dump could not restore a `last_value` below the minimum.
             (*self.data).last_value = last.max(min);
             (*self.data).is_called = last >= min;
-            (*self.data).log_cnt = if self.is_logged { AHEAD_OF_WAL } else { 0 };
         }
-        self.mark_dirty();
+        self.distrust_wal();
     }
 
-    pub fn ledger(&self) -> Ledger {
-        // SAFETY: The page is locked, and any bytes are a valid ledger.
-        unsafe { self.header.byte_add(LEDGER_OFFSET).cast::<Ledger>().read() }
-    }
-
-    pub fn set_ledger(&mut self, ledger: Ledger) {
-        // SAFETY: The page is locked, and nothing else uses these bytes.
-        unsafe { self.header.byte_add(LEDGER_OFFSET).cast::<Ledger>().write(ledger) };
+    /// Has the value logged again before anything relies on it.
+    #[inline]
+    pub fn distrust_wal(&mut self) {
+        self.set_flags(self.flags() | if self.is_logged { AHEAD_OF_WAL } else { 0 });
         self.mark_dirty();
     }
 
     pub fn is_ahead_of_wal(&self) -> bool {
+        self.is_logged && self.flags() & AHEAD_OF_WAL != 0
+    }
+
+    /// Puts a seal on the value, which the next `nextval` or `setval` breaks.
+    pub fn seal(&mut self) {
+        self.set_flags(self.flags() | SEALED);
+        self.mark_dirty();
+    }
+
+    pub fn is_sealed(&self) -> bool {
+        self.flags() & SEALED != 0
+    }
+
+    fn flags(&self) -> i64 {
         // SAFETY: The page is locked.
-        unsafe { (*self.data).log_cnt == AHEAD_OF_WAL }
+        -unsafe { (*self.data).log_cnt }.min(0)
+    }
+
+    fn set_flags(&mut self, flags: i64) {
+        // SAFETY: The page is locked.
+        unsafe { (*self.data).log_cnt = -flags };
+    }
+
+    /// A change to these lasts while the page is pinned, and for longer if it is marked dirty.
+    #[inline]
+    pub fn spare(&mut self) -> &mut Spare {
+        // SAFETY: The page is locked, and nothing else uses these bytes, which are aligned.
+        unsafe { &mut *self.header.byte_add(SPARE_OFFSET).cast() }
     }
 
     /// Marks the page as changed, and logs it if that is its first change since a checkpoint began.
@@ -266,24 +302,26 @@ impl Page<'_> {
         }
     }
 
+    fn lsn(&self) -> pg_sys::XLogRecPtr {
+        // SAFETY: The page is locked.
+        let lsn = unsafe { (*self.header).pd_lsn };
+        u64::from(lsn.xlogid) << 32 | u64::from(lsn.xrecoff)
+    }
+
     /// Whether recovery would find no record from which to rebuild the page, were it torn.
     fn owes_record(&self) -> bool {
-        // SAFETY: The page is locked.
-        self.needs_wal
-            && unsafe {
-                let lsn = (*self.header).pd_lsn;
-                u64::from(lsn.xlogid) << 32 | u64::from(lsn.xrecoff) <= bare::GetRedoRecPtr()
-            }
+        // SAFETY: Has no precondition.
+        self.may_log && self.lsn() <= unsafe { bare::GetRedoRecPtr() }
     }
 
     /// Writes the exact value to the WAL, in the record that `nextval` and `setval` use.
     pub fn log(&mut self) {
-        assert!(self.needs_wal, "this page must not be logged");
+        assert!(self.may_log, "this page must not be logged");
         // SAFETY: The page is locked, and the record's data is in it or in `self`. Any failure in
         // the critical section is a PANIC, so it is always left.
         unsafe {
             pg_sys::CritSectionCount += 1;
-            (*self.data).log_cnt = 0;
+            self.set_flags(self.flags() & !AHEAD_OF_WAL);
             bare::MarkBufferDirty(self.buffer);
             bare::XLogBeginInsert();
             bare::XLogRegisterBuffer(0, self.buffer, pg_sys::REGBUF_WILL_INIT as u8);

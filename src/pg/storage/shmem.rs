@@ -15,7 +15,7 @@ pub struct Shared {
     pub epoch: u64,
     /// How many statements hold or await an AUTO-INC lock, by a hash of the table.
     pub claims: [AtomicU32; 4096],
-    /// Databases whose volatile counters have all been derived, by a hash of their OID.
+    /// Some of the databases whose volatile counters have all been derived.
     pub derived_databases: [AtomicU32; 256],
 }
 

@@ -9,8 +9,9 @@ use std::ptr;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use crate::error::{Error, Result};
-use crate::pg::catalog::trigger::{Firing, TriggerCall};
-use crate::pg::executor::row::{SlotId, TriggerRow, Width};
+use crate::pg::catalog::trigger::Firing;
+use crate::pg::catalog::types::Width;
+use crate::pg::executor::trigger::{TriggerCall, TriggerRow};
 use crate::pg::nodes;
 use crate::pg::storage::shmem;
 use crate::pg::utils::text;
@@ -68,12 +69,8 @@ impl Call {
         (!argument.isnull).then_some(argument.value)
     }
 
-    pub fn integer(&self, index: usize, width: Width) -> Option<i64> {
-        self.datum(index).map(|datum| width.decode(datum))
-    }
-
     pub fn bigint(&self, index: usize) -> Option<i64> {
-        self.integer(index, Width::Bigint)
+        self.datum(index).map(|datum| Width::Bigint.decode(datum))
     }
 
     pub fn boolean(&self, index: usize) -> Option<bool> {
@@ -82,11 +79,6 @@ impl Call {
 
     pub fn oid(&self, index: usize) -> Option<Oid> {
         self.datum(index).map(|datum| Oid::from_u32(datum.value() as u32))
-    }
-
-    /// The slot that a `ctid` argument was read from.
-    pub fn slot(&self, index: usize) -> Option<SlotId> {
-        self.datum(index).map(|datum| SlotId(datum.value()))
     }
 
     pub fn name(&self, index: usize) -> Option<String> {
@@ -122,23 +114,18 @@ impl Call {
     #[inline]
     pub fn trigger(&self, firing: Firing) -> Option<TriggerCall<'_>> {
         // SAFETY: The context is null or a node.
-        unsafe {
-            TriggerCall::new(nodes::downcast::<pg_sys::TriggerData>((*self.0).context)?, firing)
-        }
+        unsafe { TriggerCall::new(nodes::downcast((*self.0).context)?, (*self.0).flinfo, firing) }
     }
 
-    /// Fails unless a hook of ours wrote this call. The parser gives that form to built-in
-    /// functions only, so no user can.
+    /// Whether a hook of ours wrote this call. The parser gives that form to built-in functions
+    /// only, so no user can.
     #[inline]
-    pub fn require_planted(&self) -> Result<()> {
+    pub fn is_planted(&self) -> bool {
         // SAFETY: `flinfo` is null or valid, and its expression null or a node.
         let call = unsafe {
             (*self.0).flinfo.as_ref().and_then(|f| nodes::downcast::<pg_sys::FuncExpr>(f.fn_expr))
         };
-        match call {
-            Some(call) if call.funcformat == PLANTED => Ok(()),
-            _ => Err(Error::InternalFunction),
-        }
+        call.is_some_and(|call| call.funcformat == PLANTED)
     }
 
     /// Returns `rows` from a set-returning function.

@@ -1,8 +1,8 @@
-//! Setting what `lastval()` and `currval()` return.
+//! Setting what `currval()` and `lastval()` return.
 //!
 //! PostgreSQL sets these only by moving the sequence, and a counter must not move back even for a
-//! moment. But `nextval` serves a session's cached values without touching the page. So we put the
-//! id into that cache, and draw it.
+//! moment. But `currval()` reads the session's cache of sequence values, and `nextval` serves what
+//! it finds there without touching the page. So we write to the cache, and draw from it.
 //!
 //! The cache is private to `sequence.c`. We find it through its memory context, and check both of
 //! its layouts against values that we know before we write anything.
@@ -11,13 +11,14 @@ use std::cell::Cell;
 use std::ffi::{c_char, c_int, c_long, c_void};
 use std::ptr;
 
+use pgrx::PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
 use pgrx::pg_sys::{self, Oid};
 
 use crate::error::{Error, Result};
 use crate::pg::catalog::relation::Relation;
+use crate::pg::ffi;
 use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::{memory, session};
-use crate::pg::{compat, ffi};
+use crate::pg::utils::{entry, memory, session};
 
 /// `HTAB`. The table's name follows it directly, and is also its memory context's identifier.
 #[repr(C)]
@@ -47,48 +48,75 @@ struct Entry {
 static RECENT: BackendLocal<Cell<*mut Entry>> = BackendLocal::new(Cell::new(ptr::null_mut()));
 static TABLE: BackendLocal<Cell<*mut pg_sys::HTAB>> = BackendLocal::new(Cell::new(ptr::null_mut()));
 
-/// Makes `id`, which is positive, the session's last value from `sequence`. The transaction holds
-/// the lock that `nextval` would take, so that is told not to take it again.
-pub fn set(sequence: &Relation, id: i64) -> Result<()> {
-    let entry = entry(sequence)?;
-    // SAFETY: The entry is live and has been checked. Its file number is current, so `nextval`
-    // trusts the cache.
-    let drawn = unsafe {
-        (*entry).locked_in = compat::local_transaction();
-        (*entry).is_defined = true;
-        (*entry).last = id - 1;
-        (*entry).cached = id;
-        (*entry).increment = 1;
-        ffi::nextval_internal(sequence.oid(), false)
-    };
-    if drawn == id { Ok(()) } else { Err(unknown_layout()) }
+/// Makes `value` the session's current value of `sequence`, which the caller has locked.
+#[inline]
+pub fn set_currval(sequence: Oid, value: i64) -> Result<()> {
+    let entry = find(sequence).map_or_else(|| make(sequence), Ok)?;
+    // SAFETY: The entry is live, and its layout has been checked.
+    unsafe { ((*entry).is_defined, (*entry).last, (*entry).cached) = (true, value, value) };
+    Ok(())
 }
 
-fn entry(sequence: &Relation) -> Result<*mut Entry> {
-    let is_current = |entry: *mut Entry| {
-        // SAFETY: Not null means live: both pointers are cleared when the table goes.
-        unsafe { entry.as_ref() }.is_some_and(|entry| {
-            entry.sequence == sequence.oid() && entry.file_number == sequence.file_number()
-        })
+/// Makes `lastval()` return the session's current value of `sequence`, if there is one.
+pub fn point_at(sequence: &Relation) -> Result<()> {
+    let Some(entry) = find(sequence.oid()) else { return Ok(()) };
+    // SAFETY: The entry is live. With its file number current `nextval` trusts the cache, and with
+    // the transaction's number there it takes no lock. It changes nothing but the entry, so a
+    // read-only transaction can allow it.
+    let is_drawn = unsafe {
+        if !(*entry).is_defined {
+            return Ok(());
+        }
+        let (value, locked_in, is_read_only) =
+            ((*entry).last, (*entry).locked_in, pg_sys::XactReadOnly);
+        (*entry).file_number = sequence.file_number();
+        (*entry).locked_in = session::transaction();
+        ((*entry).last, (*entry).cached, (*entry).increment) = (value.wrapping_sub(1), value, 1);
+        pg_sys::XactReadOnly = false;
+        let drawn = ffi::nextval_internal(sequence.oid(), false);
+        (pg_sys::XactReadOnly, (*entry).locked_in) = (is_read_only, locked_in);
+        drawn == value
     };
-    if !is_current(RECENT.get()) {
-        RECENT.set(look_up(sequence.oid()));
-    }
-    if !is_current(RECENT.get()) {
-        have_entry_made(sequence.oid())?;
-        RECENT.set(look_up(sequence.oid()));
-    }
-    if is_current(RECENT.get()) { Ok(RECENT.get()) } else { Err(unknown_layout()) }
+    if is_drawn { Ok(()) } else { Err(unknown_layout()) }
 }
 
-/// Any sequence function makes the entry or brings it up to date. This one changes nothing else.
-fn have_entry_made(sequence: Oid) -> Result<()> {
-    session::as_user(pg_sys::BOOTSTRAP_SUPERUSERID.into(), || {
+/// What `lastval()` would return to somebody with every privilege, unless that is an error.
+pub fn peek() -> Option<i64> {
+    session::as_user(ffi::PG_READ_ALL_DATA, || {
+        entry::catching(
+            // SAFETY: The function takes no arguments, and returns a bigint.
+            || unsafe { pgrx::direct_function_call::<i64>(pg_sys::lastval, &[]) },
+            // It says "not yet defined" before it opens anything.
+            |error| {
+                (error.sql_error_code() == ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE).then_some(None)
+            },
+        )
+    })
+}
+
+#[inline]
+fn find(sequence: Oid) -> Option<*mut Entry> {
+    // SAFETY: Not null means live: both pointers are cleared when the table goes.
+    if unsafe { RECENT.get().as_ref() }.is_none_or(|entry| entry.sequence != sequence) {
+        RECENT.set(look_up(sequence));
+    }
+    Some(RECENT.get()).filter(|entry| !entry.is_null())
+}
+
+/// Any sequence function makes the entry. This one changes nothing else.
+#[cold]
+fn make(sequence: Oid) -> Result<*mut Entry> {
+    session::as_user(ffi::PG_READ_ALL_DATA, || {
         let arguments = [Some(sequence.into())];
         // SAFETY: The function takes one regclass.
-        unsafe { pgrx::direct_function_call_as_datum(pg_sys::pg_sequence_last_value, &arguments) };
-        Ok(())
-    })
+        unsafe { pgrx::direct_function_call_as_datum(pg_sys::pg_sequence_last_value, &arguments) }
+    });
+    let file_number = Relation::reopen(sequence).map(|relation| relation.file_number());
+    // SAFETY: The entry is live.
+    let is_as_made = |&entry: &*mut Entry| unsafe {
+        Some((*entry).file_number) == file_number && (*entry).locked_in == session::transaction()
+    };
+    find(sequence).filter(is_as_made).ok_or_else(unknown_layout)
 }
 
 fn look_up(sequence: Oid) -> *mut Entry {

@@ -2,19 +2,22 @@
 
 use pgrx::pg_sys::{self, Oid};
 
-use crate::error::Result;
 use crate::pg::ffi::bare;
-use crate::pg::utils::memory;
 
 pub fn database() -> Oid {
     // SAFETY: Reads a global.
     unsafe { pg_sys::MyDatabaseId }
 }
 
-/// 1 in a transaction, and one more for each subtransaction.
-pub fn nest_level() -> i32 {
+/// Names the current subtransaction. Those that begin later in the transaction have higher numbers.
+pub fn subtransaction() -> u32 {
     // SAFETY: Reads a global.
-    unsafe { bare::GetCurrentTransactionNestLevel() }
+    unsafe { bare::GetCurrentSubTransactionId() }
+}
+
+/// Names the current transaction among this backend's.
+pub fn transaction() -> u32 {
+    crate::pg::compat::local_transaction()
 }
 
 pub fn trigger_depth() -> usize {
@@ -36,6 +39,17 @@ pub fn is_standby() -> bool {
 pub fn is_read_only() -> bool {
     // SAFETY: Reads a global.
     unsafe { pg_sys::XactReadOnly }
+}
+
+pub fn is_in_parallel_mode() -> bool {
+    // SAFETY: Has no precondition.
+    unsafe { pg_sys::IsInParallelMode() }
+}
+
+/// Whether an extension's script is running.
+pub fn is_creating_extension() -> bool {
+    // SAFETY: Reads a global.
+    unsafe { pg_sys::creating_extension }
 }
 
 pub fn is_binary_upgrade() -> bool {
@@ -85,23 +99,27 @@ pub fn prevent_if_read_only(command: &'static std::ffi::CStr) {
     unsafe { pg_sys::PreventCommandIfReadOnly(command.as_ptr()) }
 }
 
-pub fn reserve_setting_prefix(prefix: &'static std::ffi::CStr) {
-    // SAFETY: Takes a C string.
-    unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) }
-}
-
 pub fn user() -> Oid {
     // SAFETY: Reads a global.
     unsafe { pg_sys::GetUserId() }
 }
 
 /// Runs `body` as another role. After an error, the abort restores the current one.
-pub fn as_user<T>(user: Oid, body: impl FnOnce() -> Result<T>) -> Result<T> {
+pub fn as_user<T>(user: Oid, body: impl FnOnce() -> T) -> T {
+    with_identity(user, pg_sys::SECURITY_LOCAL_USERID_CHANGE, body)
+}
+
+/// [`as_user`] for the owner of a table, who then sees all its rows and cannot change the session.
+pub fn as_owner<T>(owner: Oid, body: impl FnOnce() -> T) -> T {
+    with_identity(owner, pg_sys::SECURITY_RESTRICTED_OPERATION | pg_sys::SECURITY_NOFORCE_RLS, body)
+}
+
+fn with_identity<T>(user: Oid, restrictions: u32, body: impl FnOnce() -> T) -> T {
     let (mut caller, mut flags) = (Oid::INVALID, 0);
     // SAFETY: Reads and sets globals.
     unsafe {
         pg_sys::GetUserIdAndSecContext(&mut caller, &mut flags);
-        pg_sys::SetUserIdAndSecContext(user, flags | pg_sys::SECURITY_LOCAL_USERID_CHANGE as i32);
+        pg_sys::SetUserIdAndSecContext(user, flags | restrictions as i32);
     }
     let result = body();
     // SAFETY: Sets globals back.
@@ -109,30 +127,14 @@ pub fn as_user<T>(user: Oid, body: impl FnOnce() -> Result<T>) -> Result<T> {
     result
 }
 
-/// A moment in the transaction, from which to tell which functions were called later.
-#[derive(Clone, Copy, Default)]
-pub struct CallMark(usize);
-
-impl CallMark {
-    pub fn now() -> Self {
-        // SAFETY: Statements run in a transaction, which has this context.
-        Self(unsafe { (*pg_sys::TopTransactionContext).firstchild.addr() })
-    }
-
-    /// Calls `callback` when the outermost procedural function entered since the mark returns.
-    ///
-    /// PostgreSQL has no hook for that, but each such function holds an SPI connection, whose
-    /// memory goes with it.
-    pub fn on_return(self, callback: impl FnOnce() -> Result<()> + Copy + 'static) {
-        // SAFETY: The contexts are live, and the mark is only compared.
-        unsafe {
-            let connection = memory::children(pg_sys::TopTransactionContext)
-                .take_while(|context| context.addr() != self.0)
-                .filter(|&context| memory::is_labelled((*context).name, c"SPI Proc"))
-                .last();
-            if let Some(context) = connection {
-                memory::on_reset(context, callback);
-            }
-        }
+/// Runs `body` so that the locks and references it takes outlast the statement and subtransaction.
+pub(in crate::pg) fn for_whole_transaction<T>(body: impl FnOnce() -> T) -> T {
+    // SAFETY: Sets a global and sets it back. After an error, the abort does that.
+    unsafe {
+        let owner = pg_sys::CurrentResourceOwner;
+        pg_sys::CurrentResourceOwner = pg_sys::TopTransactionResourceOwner;
+        let result = body();
+        pg_sys::CurrentResourceOwner = owner;
+        result
     }
 }

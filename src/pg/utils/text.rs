@@ -1,54 +1,98 @@
 //! Conversion between Rust's UTF-8 and the database's encoding.
+//!
+//! Any name makes the round trip. A SQL_ASCII database holds any bytes, and most other encodings
+//! have characters that Unicode lacks. Those pass through Rust as private-use characters.
 
 use std::ffi::{CStr, c_char, c_int};
 
-use pgrx::pg_sys::{self, pg_enc};
+use pgrx::pg_sys::{self, Oid, pg_enc};
 
 const UTF8: c_int = pg_enc::PG_UTF8 as c_int;
+const SQL_ASCII: c_int = pg_enc::PG_SQL_ASCII as c_int;
 
-/// A SQL_ASCII database holds any bytes. Those that are not UTF-8 pass through Rust as these
-/// private-use characters, so that a name comes back as it was.
+/// The private-use character that stands for a byte of 0.
 const RAW_BYTES: u32 = 0x10_FF00;
 
-fn is_sql_ascii() -> bool {
+fn server_encoding() -> c_int {
     // SAFETY: Reads a global.
-    unsafe { pg_sys::GetDatabaseEncoding() == pg_enc::PG_SQL_ASCII as c_int }
+    unsafe { pg_sys::GetDatabaseEncoding() }
+}
+
+fn escape(byte: u8) -> Option<char> {
+    char::from_u32(u32::from(byte) + if byte.is_ascii() { 0 } else { RAW_BYTES })
+}
+
+fn unescape(character: char) -> Option<u8> {
+    u32::from(character).checked_sub(RAW_BYTES).map(|byte| byte as u8)
+}
+
+/// `None` if some character has no equivalent.
+fn convert(text: &[u8], from: c_int, to: c_int) -> Option<Vec<u8>> {
+    let mut converted = vec![0; text.len() * pg_sys::MAX_CONVERSION_GROWTH as usize + 1];
+    // SAFETY: The lengths are those of the buffers, and the source is only read.
+    let length_read = unsafe {
+        let function = Some(pg_sys::FindDefaultConversionProc(from, to));
+        pg_sys::pg_do_encoding_conversion_buf(
+            function.filter(|&oid| oid != Oid::INVALID)?,
+            from,
+            to,
+            text.as_ptr().cast_mut(),
+            text.len() as c_int,
+            converted.as_mut_ptr(),
+            converted.len() as c_int,
+            true,
+        )
+    };
+    converted.truncate(converted.iter().position(|&byte| byte == 0)?);
+    (length_read as usize == text.len()).then_some(converted)
 }
 
 /// # Safety
 /// `text` is a C string in the database's encoding.
 pub unsafe fn from_server(text: *const c_char) -> String {
-    // SAFETY: The conversion returns its input or another C string.
-    let bytes = unsafe {
-        let bytes = CStr::from_ptr(text).to_bytes();
-        if bytes.is_ascii() || is_sql_ascii() {
-            bytes
-        } else {
-            CStr::from_ptr(pg_sys::pg_server_to_any(text, bytes.len() as c_int, UTF8)).to_bytes()
+    // SAFETY: As the caller promises. It is copied before any catalog access.
+    let bytes = unsafe { CStr::from_ptr(text) }.to_bytes().to_vec();
+    let encoding = if bytes.is_ascii() { UTF8 } else { server_encoding() };
+    if encoding == UTF8 || encoding == SQL_ASCII {
+        let mut string = String::with_capacity(bytes.len());
+        for chunk in bytes.utf8_chunks() {
+            string.push_str(chunk.valid());
+            string.extend(chunk.invalid().iter().copied().filter_map(escape));
         }
-    };
-    let mut string = String::with_capacity(bytes.len());
-    for chunk in bytes.utf8_chunks() {
-        string.push_str(chunk.valid());
-        let invalid = chunk.invalid().iter();
-        string.extend(invalid.filter_map(|&byte| char::from_u32(RAW_BYTES + u32::from(byte))));
+        return string;
     }
-    string
+    convert(&bytes, encoding, UTF8)
+        .filter(|utf8| convert(utf8, UTF8, encoding).as_ref() == Some(&bytes))
+        .and_then(|utf8| String::from_utf8(utf8).ok())
+        .unwrap_or_else(|| bytes.into_iter().filter_map(escape).collect())
 }
 
 /// A C string in the database's encoding, allocated in the current memory context.
 pub fn to_server(text: &str) -> *mut c_char {
-    let raw = is_sql_ascii();
+    let text = text.replace('\0', "");
     let mut bytes = Vec::with_capacity(text.len());
-    for character in text.chars().filter(|&character| character != '\0') {
-        match u32::from(character).checked_sub(RAW_BYTES) {
-            Some(byte) if raw => bytes.push(byte as u8),
-            _ => bytes.extend(character.encode_utf8(&mut [0; 4]).as_bytes()),
+    if text.is_ascii() || server_encoding() == UTF8 {
+        bytes = text.into_bytes();
+    } else {
+        for piece in text.split_inclusive(|character| unescape(character).is_some()) {
+            let raw = piece.chars().next_back().and_then(unescape);
+            let plain = piece.trim_end_matches(|character| unescape(character).is_some());
+            append_converted(&mut bytes, plain);
+            bytes.extend(raw);
         }
     }
-    // SAFETY: The lengths are those of the buffer, and the copy ends in a NUL.
+    // SAFETY: The length is the buffer's, and the copy ends in a NUL.
+    unsafe { pg_sys::pnstrdup(bytes.as_ptr().cast(), bytes.len()) }
+}
+
+fn append_converted(bytes: &mut Vec<u8>, text: &str) {
+    if text.is_ascii() {
+        return bytes.extend(text.bytes());
+    }
+    // SAFETY: The conversion returns its input, which is a C string, or another.
     unsafe {
-        let copy = pg_sys::pnstrdup(bytes.as_ptr().cast(), bytes.len());
-        if raw { copy } else { pg_sys::pg_any_to_server(copy, bytes.len() as c_int, UTF8) }
+        let copy = pg_sys::pnstrdup(text.as_ptr().cast(), text.len());
+        let converted = pg_sys::pg_any_to_server(copy, text.len() as c_int, UTF8);
+        bytes.extend(CStr::from_ptr(converted).to_bytes());
     }
 }

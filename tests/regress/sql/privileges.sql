@@ -29,8 +29,6 @@ SELECT autoinc.detach('t');
 SELECT autoinc.attach('t', 'id', 9);
 -- Our functions cannot be aimed at another table.
 SELECT autoinc.assign_id();
-INSERT INTO own VALUES (autoinc.begin_row(99, 'secret', 1, 1, true));
-INSERT INTO own SELECT 1 WHERE autoinc.row_written(99, 'secret', 1, NULL, true);
 SELECT autoinc.copied_row();
 CREATE TRIGGER x AFTER TRUNCATE ON t EXECUTE FUNCTION autoinc.reset_counter();
 CREATE TRIGGER x BEFORE INSERT ON own FOR EACH ROW EXECUTE FUNCTION autoinc.assign_id('secret');

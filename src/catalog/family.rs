@@ -1,0 +1,107 @@
+//! A table's family: the tables that draw from one counter.
+//!
+//! Its root has our triggers and a column that owns a sequence. Its other members are all that
+//! `pg_inherits` puts below the root: partitions at any depth, also while they are being detached,
+//! inheritance children, foreign tables and hypertable chunks. Nothing here locks a table.
+
+use rustc_hash::FxHashSet;
+
+use super::{Extension, Role};
+use crate::pg::Oid;
+use crate::pg::catalog::trigger::{self, Enabled, Firing};
+use crate::pg::catalog::{self, Kind, inheritance};
+
+pub(super) struct Root {
+    pub oid: Oid,
+    pub column: String,
+    pub sequence: Oid,
+}
+
+pub(super) fn root_of(table: Oid, extension: &Extension) -> Option<Root> {
+    as_root(table, extension).or_else(|| {
+        inheritance::parents(table).into_iter().find_map(|parent| root_of(parent, extension))
+    })
+}
+
+/// The sequence that a table counts with, if it is a member of a family.
+pub fn counter_of(table: Oid) -> Option<Oid> {
+    Some(root_of(table, &Extension::get()?)?.sequence)
+}
+
+/// The root of the family that counts with a sequence.
+pub fn counting_with(sequence: Oid) -> Option<Oid> {
+    let root = as_root(catalog::sequence_owner(sequence)?.0, &Extension::get()?)?;
+    (root.sequence == sequence).then_some(root.oid)
+}
+
+fn as_root(oid: Oid, extension: &Extension) -> Option<Root> {
+    catalog::relation(oid).filter(|facts| facts.is_root_table)?;
+    let ours = extension.triggers_on(oid);
+    let find = |wanted: Role| ours.iter().find(|(role, it)| *role == wanted && role.fits(it));
+    let number = find(Role::Assign).and(find(Role::Follow))?.1.columns[0];
+    let sequence = catalog::owned_sequence(oid, number)?;
+    Some(Root { oid, column: catalog::column_name(oid, number)?, sequence })
+}
+
+/// `table` and every table below it, each after its parent.
+pub fn members(table: Oid) -> Vec<Oid> {
+    reachable(table, inheritance::children)
+}
+
+/// `table` and every table above it.
+pub fn lineage(table: Oid) -> Vec<Oid> {
+    reachable(table, inheritance::parents)
+}
+
+fn reachable(start: Oid, neighbours: fn(Oid) -> Vec<Oid>) -> Vec<Oid> {
+    let (mut found, mut seen) = (vec![start], FxHashSet::default());
+    let mut next = 0;
+    while let Some(&table) = found.get(next) {
+        found.extend(neighbours(table).into_iter().filter(|&other| seen.insert(other)));
+        next += 1;
+    }
+    found
+}
+
+/// What a row may meet on its way into a table, wherever that routes it.
+///
+/// DDL on a member invalidates the tables above it. A statement that has missed that still gives
+/// no id twice: it finds out from each partition that it opens.
+#[derive(Clone, Copy, Default)]
+pub struct Shape {
+    /// It needs its id to find its partition, which is before any row trigger fires.
+    pub is_routed_by_id: bool,
+    pub has_users_before_trigger: bool,
+    /// Ours is disabled or missing somewhere.
+    pub lacks_assign_trigger: bool,
+    pub has_foreign_key: bool,
+}
+
+impl Shape {
+    pub(super) fn of(table: Oid, column: &str) -> Self {
+        let Some(extension) = Extension::get() else { return Self::default() };
+        let is_partitioned =
+            |oid| catalog::relation(oid).is_some_and(|it| it.kind == Kind::PartitionedTable);
+        let is_keyed =
+            |oid| inheritance::is_partitioned_by(oid, catalog::column_number(oid, column));
+        let mut shape = Self::default();
+        let mut destinations = vec![table];
+        if is_partitioned(table) {
+            destinations = members(table);
+            // A table in the middle first checks that the row belongs to it.
+            let routers = destinations.iter().copied().chain(lineage(table));
+            shape.is_routed_by_id = routers.filter(|&oid| is_partitioned(oid)).any(is_keyed);
+        }
+        for triggers in destinations.into_iter().map(trigger::of) {
+            let (ours, users): (Vec<_>, Vec<_>) = (triggers.iter())
+                .filter(|it| {
+                    it.firing.includes(Firing::BEFORE_INSERT_ROW) && it.enabled != Enabled::Never
+                })
+                .partition(|it| it.function == extension.trigger(Role::Assign));
+            shape.has_users_before_trigger |= !users.is_empty();
+            shape.lacks_assign_trigger |= ours.is_empty();
+            shape.has_foreign_key |= triggers.iter().any(|trigger| trigger.checks_foreign_key);
+        }
+        shape
+    }
+}

@@ -1,0 +1,137 @@
+//! A counter's sequence, as this backend has last read it, and what we keep in its page.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use autoinc_rules::Custody;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use crate::pg::Oid;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::catalog::{self, Persistence};
+use crate::pg::storage::sequence::{File, Page};
+use crate::pg::storage::shmem::{self, Shared};
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::session;
+
+pub(super) fn shared() -> &'static Shared {
+    shmem::shared().expect("hooks and functions run only if the library was preloaded")
+}
+
+pub(super) struct Sequence {
+    pub oid: Oid,
+    pub file: File,
+    pub persistence: Persistence,
+    pub min: i64,
+    pub max: i64,
+    /// The last transaction whose journal it is in.
+    pub enlisted_in: Cell<u32>,
+    /// The transaction that made its storage. When that ends, the need for WAL may change.
+    made_in: Option<u32>,
+    is_outdated: Cell<bool>,
+}
+
+type Cache = FxHashMap<Oid, Rc<Sequence>>;
+
+static CACHE: BackendLocal<RefCell<Cache>> =
+    BackendLocal::new(RefCell::new(Cache::with_hasher(FxBuildHasher)));
+
+/// Any change of a sequence's bounds or persistence gives it new storage, and so comes here.
+pub fn forget(relation: Option<Oid>) {
+    let outdate = |sequence: Rc<Sequence>| sequence.is_outdated.set(true);
+    match relation {
+        Some(oid) => CACHE.borrow_mut().remove(&oid).into_iter().for_each(outdate),
+        None => CACHE.take().into_values().for_each(outdate),
+    }
+}
+
+impl Sequence {
+    #[inline]
+    pub fn cached(oid: Oid) -> Option<Rc<Self>> {
+        CACHE.borrow().get(&oid).cloned()
+    }
+
+    /// The caller holds a lock that keeps others from altering the sequence.
+    pub fn find(oid: Oid) -> Option<Rc<Self>> {
+        Self::cached(oid).filter(|it| it.is_current()).or_else(|| Self::load(oid))
+    }
+
+    #[inline]
+    pub fn is_current(&self) -> bool {
+        !self.is_outdated.get() && self.made_in.is_none_or(|it| it == session::transaction())
+    }
+
+    #[cold]
+    fn load(oid: Oid) -> Option<Rc<Self>> {
+        let options = catalog::sequence_options(oid)?;
+        let relation = Relation::reopen(oid)?;
+        let sequence = Rc::new(Self {
+            oid,
+            file: File::of(&relation),
+            persistence: relation.facts().persistence,
+            min: options.min,
+            max: options.max,
+            enlisted_in: Cell::new(0),
+            made_in: relation.has_new_storage().then(session::transaction),
+            is_outdated: Cell::new(false),
+        });
+        CACHE.borrow_mut().insert(oid, Rc::clone(&sequence));
+        Some(sequence)
+    }
+}
+
+/// What is known of a counter since start-up. It is kept in the spare words of the page, so it takes
+/// no memory of its own and goes when the sequence goes.
+#[derive(Clone, Copy, Default)]
+pub struct Ledger {
+    /// The start-up that wrote it.
+    pub(super) epoch: u64,
+    pub unused_ids: u64,
+    pub lock_waits: u64,
+    /// A volatile counter that could not be derived has been put at its maximum.
+    pub(super) is_barred: bool,
+}
+
+impl Ledger {
+    /// `None` unless it has been written since start-up.
+    #[inline]
+    pub(super) fn read(page: &mut Page<'_>) -> Option<Self> {
+        let [epoch, unused_ids, lock_waits, is_barred, ..] = *page.spare();
+        (epoch == shared().epoch).then_some(Self {
+            epoch,
+            unused_ids,
+            lock_waits,
+            is_barred: is_barred != 0,
+        })
+    }
+
+    pub(super) fn read_or_new(page: &mut Page<'_>) -> Self {
+        Self::read(page).unwrap_or(Self { epoch: shared().epoch, ..Self::default() })
+    }
+
+    pub(super) fn write(self, page: &mut Page<'_>) {
+        let words = [self.epoch, self.unused_ids, self.lock_waits, self.is_barred.into()];
+        page.spare()[..4].copy_from_slice(&words);
+        page.mark_dirty();
+    }
+
+    pub(super) fn add(page: &mut Page<'_>, unused_ids: u64, lock_waits: u64) {
+        let mut ledger = Self::read_or_new(page);
+        ledger.unused_ids = ledger.unused_ids.saturating_add(unused_ids);
+        ledger.lock_waits += lock_waits;
+        ledger.write(page);
+    }
+}
+
+#[inline]
+pub(super) fn custody(page: &mut Page<'_>) -> Custody {
+    let [.., turn, floor] = *page.spare();
+    Custody { turn, floor }
+}
+
+/// This need not dirty the page: it matters only to a running statement, which has it pinned.
+#[inline]
+pub(super) fn set_custody(page: &mut Page<'_>, custody: Custody) {
+    let [.., turn, floor] = page.spare();
+    Custody { turn: *turn, floor: *floor } = custody;
+}

@@ -1,0 +1,113 @@
+//! A counter that `TRUNCATE` has restarted, until the transaction ends.
+//!
+//! New storage would let a rollback undo the restart, but needs a lock that conflicts with every
+//! reader of `pg_sequences` and caller of `lastval()`, and a `TRUNCATE` of a serial takes none. So
+//! the transaction, which has the table to itself, counts on a position of its own. The page stays
+//! at least as high, which is right after a rollback, and is lowered once the commit is certain.
+//!
+//! `nextval` and `setval` break the page's seal. The restart is then given up, and leaves a gap.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use super::sequence::Sequence;
+use crate::catalog::Table;
+use crate::pg::Oid;
+use crate::pg::storage::sequence::Page;
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::session;
+
+struct Restart {
+    table: Rc<Table>,
+    sequence: Rc<Sequence>,
+    subtransaction: u32,
+    position: u64,
+}
+
+/// Of several for one counter, the last is in force.
+static RESTARTS: BackendLocal<RefCell<Vec<Restart>>> = BackendLocal::new(RefCell::new(Vec::new()));
+
+pub(super) fn begin(
+    table: &Rc<Table>,
+    sequence: &Rc<Sequence>,
+    page: &mut Page<'_>,
+    position: u64,
+) {
+    self::position(sequence.oid, page);
+    page.seal();
+    let (table, sequence) = (Rc::clone(table), Rc::clone(sequence));
+    let subtransaction = session::subtransaction();
+    RESTARTS.borrow_mut().push(Restart { table, sequence, subtransaction, position });
+}
+
+/// Where the counter stands for this transaction, if not where its page says.
+#[inline]
+pub(super) fn position(sequence: Oid, page: &Page<'_>) -> Option<u64> {
+    let position = RESTARTS.borrow().iter().rfind(|it| it.sequence.oid == sequence)?.position;
+    if !page.is_sealed() {
+        give_up(sequence);
+        return None;
+    }
+    Some(position)
+}
+
+pub(super) fn set_position(sequence: Oid, position: u64) {
+    if let Some(restart) = RESTARTS.borrow_mut().iter_mut().rfind(|it| it.sequence.oid == sequence)
+    {
+        restart.position = position;
+    }
+}
+
+pub(super) fn give_up(sequence: Oid) {
+    RESTARTS.borrow_mut().retain(|restart| restart.sequence.oid != sequence);
+}
+
+#[inline]
+pub fn is_any_pending() -> bool {
+    !RESTARTS.borrow().is_empty()
+}
+
+pub fn pending_tables() -> Vec<Rc<Table>> {
+    RESTARTS.borrow().iter().map(|restart| Rc::clone(&restart.table)).collect()
+}
+
+/// Brings each page into the buffers, from where the commit can change it.
+pub fn prepare_commit() {
+    let sequences: Vec<_> = RESTARTS.borrow().iter().map(|it| it.sequence.oid).collect();
+    for oid in sequences {
+        let Some(sequence) = Sequence::find(oid) else {
+            give_up(oid);
+            continue;
+        };
+        sequence.file.pin();
+        for restart in RESTARTS.borrow_mut().iter_mut().filter(|it| it.sequence.oid == oid) {
+            restart.sequence = Rc::clone(&sequence);
+        }
+    }
+}
+
+/// The table is still locked. A crash before this leaves a gap; one after an earlier change would
+/// have brought the rows back under a low counter.
+pub fn commit() {
+    let latest = || RESTARTS.borrow_mut().pop();
+    while let Some(Restart { sequence, position, .. }) = latest() {
+        give_up(sequence.oid);
+        sequence.file.change_after_commit(|page| {
+            if page.is_sealed() {
+                page.set_next(position, sequence.min);
+                if page.is_ahead_of_wal() {
+                    page.log();
+                }
+            }
+        });
+    }
+}
+
+pub fn abort() {
+    let aborted = session::subtransaction();
+    RESTARTS.borrow_mut().retain(|restart| restart.subtransaction < aborted);
+}
+
+pub fn forget() {
+    RESTARTS.borrow_mut().clear();
+}

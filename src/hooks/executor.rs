@@ -1,0 +1,107 @@
+//! What has to happen before a query runs, and before an expression makes certain calls.
+
+use std::cell::Cell;
+
+use crate::catalog::{Extension, Table};
+use crate::counter::{Counter, truncation, volatile};
+use crate::error::Result;
+use crate::pg::Oid;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::executor::execution::Execution;
+use crate::pg::executor::nesting::{self, Asker, Compiling};
+use crate::pg::hooks::Callee;
+use crate::pg::nodes::SequenceFunction;
+use crate::pg::nodes::query::Command;
+use crate::pg::utils::local::BackendLocal;
+use crate::statement::{copy, frames, insert_id, lastval};
+
+/// A statement's number, and how many more of its calls are known to name their sequence.
+static NAMED_CALLS: BackendLocal<Cell<(u64, usize)>> = BackendLocal::new(Cell::new((0, 0)));
+
+pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
+    copy::lift_mask();
+    if !will_run {
+        return Ok(());
+    }
+    for (relation, is_sequence) in execution.targets_and_sequences() {
+        if is_sequence {
+            before_use(relation)?;
+        } else if let Some(table) = Table::find(relation) {
+            volatile::before_write(&table)?;
+        }
+    }
+    if execution.may_store() {
+        let inserts = execution.command() == Some(Command::Insert);
+        frames::begin(execution.key(), inserts, execution.is_as_sent());
+    }
+    Ok(())
+}
+
+pub fn compiling(callee: Callee) -> Result<()> {
+    match callee {
+        Callee::Sequence(function) => {
+            if !volatile::are_all_derived() || truncation::is_any_pending() {
+                before_sequence_call()?;
+            }
+            if function == SequenceFunction::Nextval {
+                insert_id::forget_returned(Asker::Expression);
+                lastval::before_draw()?;
+            }
+        }
+        Callee::Lastval => {
+            insert_id::forget_returned(Asker::Expression);
+            lastval::before_read(insert_id::for_driver)?;
+        }
+        Callee::Added(function) => {
+            Extension::with(|extension| {
+                if function == extension.copied_row {
+                    copy::lift_mask();
+                } else if function == extension.set_last_insert_id {
+                    frames::note_argument(None);
+                }
+            });
+        }
+    }
+    Ok(())
+}
+
+/// No hook shows a call's argument. But most calls are a column's default or a query's result, and
+/// name their sequence there. Only a call beyond those can be of any.
+fn before_sequence_call() -> Result<()> {
+    let is_named = nesting::with_compiling(|number, statement| -> Result<bool> {
+        let left = match (NAMED_CALLS.get(), statement) {
+            ((known, left), _) if known == number => left,
+            (_, Compiling::Query(query)) => before_uses(query.sequences_called())?,
+            (_, Compiling::Copy(table)) => {
+                before_uses(Relation::reopen(table).iter().flat_map(Relation::default_sequences))?
+            }
+        };
+        NAMED_CALLS.set((number, left.saturating_sub(1)));
+        Ok(left > 0)
+    });
+    if is_named.transpose()? == Some(true) {
+        return Ok(());
+    }
+    volatile::before_any_use()?;
+    settle_truncations(|_| true)
+}
+
+/// Returns how many there are.
+fn before_uses(mut sequences: impl Iterator<Item = Oid>) -> Result<usize> {
+    sequences.try_fold(0, |count, sequence| before_use(sequence).map(|()| count + 1))
+}
+
+#[inline]
+fn before_use(sequence: Oid) -> Result<()> {
+    volatile::before_use(sequence)?;
+    settle_truncations(|table| table.sequence == sequence)
+}
+
+#[inline]
+fn settle_truncations(is_wanted: impl Fn(&Table) -> bool) -> Result<()> {
+    if !truncation::is_any_pending() {
+        return Ok(());
+    }
+    let mut tables = truncation::pending_tables().into_iter().filter(|table| is_wanted(table));
+    tables.try_for_each(|table| Counter::settle_truncation(&table, false))
+}

@@ -1,0 +1,287 @@
+//! Listening in on a node that writes, one row at a time.
+//!
+//! Everything here happens to the executor's state for one run, after planning. So the plan stays
+//! as it is, and whatever the planner has done to an expression makes no difference.
+
+mod feed;
+mod probe;
+mod target;
+
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::rc::Rc;
+use std::{iter, ptr};
+
+use pgrx::pg_sys::{self, Oid};
+
+use self::feed::Feed;
+use self::probe::Probes;
+use self::target::Target;
+use crate::error::Result;
+use crate::pg::catalog::trigger::Firing;
+use crate::pg::executor::execution::Writer;
+use crate::pg::executor::row::{self, IdColumn};
+use crate::pg::executor::trigger::TriggerCall;
+use crate::pg::ffi::bare;
+use crate::pg::nodes;
+use crate::pg::nodes::query::Command;
+use crate::pg::utils::local::BackendLocal;
+
+/// Hears of a node's rows, by their ids. A method that returns an id gives it to the row.
+pub trait Listener {
+    /// A row is about to be routed and inserted. BEFORE triggers have not seen it yet.
+    fn arrives(&self, id: Option<i64>) -> Result<Option<i64>>;
+    /// Whether a row that reaches the insert trigger now is one that has arrived. Otherwise an
+    /// update is moving it from another partition.
+    fn expects_row(&self) -> bool;
+    /// Such a row has reached the insert trigger.
+    fn reaches_trigger(&self, id: Option<i64>) -> Result<Option<i64>>;
+    /// A row is about to be updated. The old id is not known for `ON CONFLICT`.
+    fn updates(&self, old: Option<i64>, new: i64) -> Result<()>;
+    /// A row has been inserted or updated. Only a statement with `ON CONFLICT` tells.
+    fn is_written(&self) -> Result<()>;
+    /// The node is done with its row, and has raised no error.
+    fn moves_on(&self) -> Result<()>;
+    /// Rows go to a table where the insert trigger does not fire.
+    fn loses_sight(&self);
+    /// Whether it wants to hear of the rows of this inheritance child.
+    fn covers(&self, child: Oid) -> bool;
+}
+
+/// The triggers whose work a tap takes over.
+#[derive(Clone, Copy)]
+pub struct Triggers {
+    pub insert: Oid,
+    pub update: Oid,
+    /// Whether the insert trigger should fire all the same.
+    pub keeps_insert: bool,
+}
+
+/// It lives in its executor's memory, and goes with it.
+#[repr(C)]
+struct Tap {
+    end: pg_sys::MemoryContextCallback,
+    /// The tap that was set before this one.
+    older: Cell<*const Tap>,
+    listener: Rc<dyn Listener>,
+    key: usize,
+    node: *mut pg_sys::ModifyTableState,
+    /// In the table that the statement names.
+    column: IdColumn,
+    triggers: Triggers,
+    /// How many of the partitions that the executor has routed to have been looked at.
+    partitions_seen: Cell<usize>,
+    feed: Feed,
+    probes: Cell<*mut Probes>,
+}
+
+static NEWEST: BackendLocal<Cell<*const Tap>> = BackendLocal::new(Cell::new(ptr::null()));
+
+/// The taps of running statements, innermost first. They must not be kept.
+fn taps<'a>() -> impl Iterator<Item = &'a Tap> {
+    // SAFETY: A tap leaves the list before its memory is freed.
+    unsafe { iter::successors(NEWEST.get().as_ref(), |tap| tap.older.get().as_ref()) }
+}
+
+impl Writer<'_> {
+    /// Whether a row that is inserted into the named table meets this trigger, and any other before.
+    pub fn insert_triggers(self, function: Oid) -> (bool, bool) {
+        // SAFETY: The node has opened its table.
+        let target = unsafe { Target::new((*self.0).rootResultRelInfo) };
+        let firing = Firing::BEFORE_INSERT_ROW;
+        (target.fires(firing, |it| it == function), target.fires(firing, |it| it != function))
+    }
+
+    /// Tells `listener` of this node's rows until its executor ends. `key` is the statement's.
+    #[inline]
+    pub fn tap(self, key: usize, column: IdColumn, triggers: Triggers, listener: Rc<dyn Listener>) {
+        // SAFETY: The tap is written to the executor's memory, which drops it through the callback.
+        // The node's targets are open.
+        unsafe {
+            let memory = (*(*self.0).ps.state).es_query_cxt;
+            let place = pg_sys::MemoryContextAlloc(memory, size_of::<Tap>()).cast::<Tap>();
+            let (func, arg) = (Some(remove as _), place.cast());
+            place.write(Tap {
+                end: pg_sys::MemoryContextCallback { func, arg, next: ptr::null_mut() },
+                older: Cell::new(NEWEST.replace(place)),
+                listener,
+                key,
+                node: self.0,
+                column,
+                triggers,
+                partitions_seen: Cell::new(0),
+                feed: Feed::default(),
+                probes: Cell::new(ptr::null_mut()),
+            });
+            bare::MemoryContextRegisterResetCallback(memory, &raw mut (*place).end);
+            let tap = &*place;
+            let is_covered = |target: &Target<'_>| {
+                target.0 == tap.root() || target.child().is_none_or(|it| tap.listener.covers(it))
+            };
+            tap.own_targets().filter(is_covered).for_each(|target| tap.prepare(target));
+            tap.intercept_rows();
+        }
+    }
+}
+
+unsafe extern "C-unwind" fn remove(place: *mut c_void) {
+    // SAFETY: The argument is a tap, and its executor's memory is not yet freed.
+    let tap = unsafe { &*place.cast::<Tap>() };
+    // COPY does not come back after its last row.
+    if tap.new_partitions().any(|partition| !tap.is_seen_in(partition)) {
+        tap.listener.loses_sight();
+    }
+    let mut links = iter::once(&*NEWEST).chain(taps().map(|newer| &newer.older));
+    if let Some(link) = links.find(|link| ptr::eq(link.get(), tap)) {
+        link.set(tap.older.get());
+    }
+    // SAFETY: Nothing refers to it any more.
+    unsafe { place.cast::<Tap>().drop_in_place() }
+}
+
+impl Tap {
+    fn writer(&self) -> Writer<'_> {
+        Writer(self.node, std::marker::PhantomData)
+    }
+
+    fn root(&self) -> *mut pg_sys::ResultRelInfo {
+        // SAFETY: The node lives as long as the tap.
+        unsafe { (*self.node).rootResultRelInfo }
+    }
+
+    /// The tables that the node opened when it was set up.
+    fn own_targets(&self) -> impl Iterator<Item = Target<'_>> {
+        // SAFETY: The array has that many elements. The root is its first, or apart from it.
+        unsafe {
+            let (first, count) = ((*self.node).resultRelInfo, (*self.node).mt_nrels as usize);
+            let root = Some(self.root()).filter(|&root| root != first);
+            (0..count).map(move |index| first.add(index)).chain(root).map(|it| Target::new(it))
+        }
+    }
+
+    /// The partitions that the node has routed rows to, without the first `skipped` of any node's.
+    #[inline]
+    fn partitions(&self, skipped: usize) -> impl DoubleEndedIterator<Item = Target<'_>> {
+        // SAFETY: The list only grows, and holds result relations. It is not used across a row.
+        unsafe {
+            self.all_partitions()[skipped..]
+                .iter()
+                .map(|cell| cell.ptr_value.cast::<pg_sys::ResultRelInfo>())
+                .filter(|&partition| (*partition).ri_RootResultRelInfo == self.root())
+                .map(|partition| Target::new(partition))
+        }
+    }
+
+    fn all_partitions(&self) -> &[pg_sys::ListCell] {
+        // SAFETY: The executor lives as long as the tap.
+        unsafe { nodes::cells((*(*self.node).ps.state).es_tuple_routing_result_relations) }
+    }
+
+    #[inline]
+    fn new_partitions(&self) -> impl Iterator<Item = Target<'_>> {
+        self.partitions(self.partitions_seen.replace(self.all_partitions().len()))
+    }
+
+    /// The executor opens a partition when the first row gets there. The trigger tells us, or else
+    /// the row's end.
+    #[inline]
+    fn prepare_new_partitions(&self) {
+        self.new_partitions().for_each(|partition| self.prepare(partition));
+    }
+
+    fn is_seen_in(&self, target: Target<'_>) -> bool {
+        target.fires(Firing::BEFORE_INSERT_ROW, |function| function == self.triggers.insert)
+    }
+
+    fn prepare(&self, target: Target<'_>) {
+        let writer = self.writer();
+        if writer.command() != Some(Command::Update) {
+            if !self.is_seen_in(target) {
+                self.listener.loses_sight();
+            } else if !self.triggers.keeps_insert {
+                let may_batch =
+                    writer.command() == Some(Command::Insert) && !writer.has_on_conflict();
+                target.skip_insert_trigger(self.triggers.insert, may_batch);
+            }
+        }
+        // A foreign table tells of an update only afterwards, so there the trigger has to.
+        let follows_updates = writer.may_update() && target.is_local();
+        if follows_updates && target.skip_update_trigger(self.triggers.update)
+            || writer.has_on_conflict()
+        {
+            self.add_probes(target);
+        }
+    }
+
+    /// The id in a row of the named table, or of one below it.
+    ///
+    /// # Safety
+    /// `slot` is null, empty, or holds such a row.
+    #[inline]
+    unsafe fn id_in(&self, slot: *mut pg_sys::TupleTableSlot) -> Option<i64> {
+        // SAFETY: As the caller promises. The named table is open.
+        unsafe {
+            if row::is_empty(slot) {
+                return None;
+            }
+            let own = (*(*self.root()).ri_RelationDesc).rd_att;
+            self.column.translate(own, (*slot).tts_tupleDescriptor)?.read(slot)
+        }
+    }
+
+    /// The id that the row which is being updated had before.
+    fn old_id(&self) -> Option<i64> {
+        // SAFETY: The index is that of the table being updated, whose slot holds the old row. An
+        // insert has no such slot.
+        unsafe {
+            let target = (*self.node).resultRelInfo.add((*self.node).mt_lastResultIndex as usize);
+            self.id_in((*target).ri_oldTupleSlot)
+        }
+    }
+
+    #[inline]
+    fn moves_on(&self) -> Result<()> {
+        self.prepare_new_partitions();
+        self.listener.moves_on()
+    }
+}
+
+/// The listener of the node that has fired the insert trigger.
+pub struct Firer<'a>(&'a Tap);
+
+impl<'a> Firer<'a> {
+    /// `None` if that node has no tap, or if another extension has opened the table for it.
+    #[inline]
+    pub fn of(call: &TriggerCall<'a>) -> Option<Self> {
+        let (trigger, known) = (call.0.tg_trigger, call.cache());
+        if known.get().is_null() {
+            let has_fired = |tap: &&Tap| {
+                tap.partitions(0).rev().chain(tap.own_targets()).any(|it| it.has(trigger))
+            };
+            let tap = taps().find(has_fired)?;
+            tap.prepare_new_partitions();
+            known.set(ptr::from_ref(tap).cast_mut().cast());
+        }
+        // SAFETY: The cache is that of one trigger of one of the tap's targets.
+        Some(Self(unsafe { &*known.get().cast() }))
+    }
+
+    pub fn listener(&self) -> &dyn Listener {
+        &*self.0.listener
+    }
+
+    /// For a row that an update is moving to another partition.
+    pub fn old_id(&self) -> Option<i64> {
+        self.0.old_id()
+    }
+}
+
+/// The id of the row that one of a statement's AFTER triggers is running for.
+pub fn id_under_trigger(key: usize) -> Option<i64> {
+    taps().filter(|tap| tap.key == key).find_map(|tap| {
+        // SAFETY: The slots hold rows of their targets.
+        tap.own_targets()
+            .chain(tap.partitions(0))
+            .find_map(|it| unsafe { tap.id_in(it.trigger_slot()) })
+    })
+}

@@ -1,0 +1,102 @@
+//! One table that a node writes to, with the node's own copy of its triggers.
+
+use std::marker::PhantomData;
+use std::slice;
+
+use pgrx::pg_sys::{self, Oid};
+
+use crate::pg::catalog::trigger::{Enabled, Firing};
+use crate::pg::executor::row;
+
+#[derive(Clone, Copy)]
+pub(super) struct Target<'a>(pub *mut pg_sys::ResultRelInfo, PhantomData<&'a ()>);
+
+impl<'a> Target<'a> {
+    /// # Safety
+    /// `target` is valid for `'a`.
+    pub unsafe fn new(target: *mut pg_sys::ResultRelInfo) -> Self {
+        Self(target, PhantomData)
+    }
+
+    fn triggers(self) -> &'a mut [pg_sys::Trigger] {
+        // SAFETY: The array has the length that the descriptor gives, and callers do not keep it.
+        unsafe {
+            match (*self.0).ri_TrigDesc.as_ref() {
+                Some(all) => slice::from_raw_parts_mut(all.triggers, all.numtriggers as usize),
+                None => &mut [],
+            }
+        }
+    }
+
+    pub fn has(self, trigger: *mut pg_sys::Trigger) -> bool {
+        self.triggers().as_mut_ptr_range().contains(&trigger)
+    }
+
+    /// Whether a trigger with a function that `is_wanted` fires at `firing`.
+    #[inline]
+    pub fn fires(self, firing: Firing, is_wanted: impl Fn(Oid) -> bool) -> bool {
+        self.triggers().iter().any(|trigger| is_wanted(trigger.tgfoid) && fires(trigger, firing))
+    }
+
+    /// The table, unless it is a partition.
+    pub fn child(self) -> Option<Oid> {
+        // SAFETY: The node has opened it.
+        let table = unsafe { &*(*self.0).ri_RelationDesc };
+        // SAFETY: Every relation has its pg_class row.
+        unsafe { !(*table.rd_rel).relispartition }.then_some(table.rd_id)
+    }
+
+    pub fn is_local(self) -> bool {
+        // SAFETY: Valid for `'a`.
+        unsafe { (*self.0).ri_FdwRoutine.is_null() }
+    }
+
+    /// Spares rows the BEFORE INSERT triggers, if this is the only one.
+    #[inline]
+    pub fn skip_insert_trigger(self, function: Oid, may_batch: bool) {
+        if self.fires(Firing::BEFORE_INSERT_ROW, |other| other != function) {
+            return;
+        }
+        // SAFETY: The descriptor exists, since the trigger does. A foreign table's wrapper has
+        // refused batches on account of the trigger, and is asked again before its first row.
+        unsafe {
+            (*(*self.0).ri_TrigDesc).trig_insert_before_row = false;
+            if let Some(wrapper) = (*self.0).ri_FdwRoutine.as_ref()
+                && let Some(batch_size) = wrapper.GetForeignModifyBatchSize
+                && may_batch
+                && wrapper.ExecForeignBatchInsert.is_some()
+            {
+                #[expect(ffi_unwind_calls, reason = "this is the guard")]
+                let size = pg_sys::ffi::pg_guard_ffi_boundary(|| batch_size(self.0));
+                (*self.0).ri_BatchSize = size;
+            }
+        }
+    }
+
+    /// Turns an AFTER UPDATE trigger off. Returns whether it would have fired.
+    pub fn skip_update_trigger(self, function: Oid) -> bool {
+        let firing = Firing::AFTER_UPDATE_ROW;
+        let is_wanted = |it: &&mut pg_sys::Trigger| it.tgfoid == function && fires(it, firing);
+        let Some(trigger) = self.triggers().iter_mut().find(is_wanted) else { return false };
+        trigger.tgenabled = pg_sys::TRIGGER_DISABLED as _;
+        if !self.fires(firing, |_| true) {
+            // SAFETY: The descriptor exists, since the trigger does.
+            unsafe { (*(*self.0).ri_TrigDesc).trig_update_after_row = false };
+        }
+        true
+    }
+
+    /// Null or empty, unless an AFTER trigger is running for a row. Then it holds the new row.
+    pub fn trigger_slot(self) -> *mut pg_sys::TupleTableSlot {
+        // SAFETY: The slots are null or valid. An inserted row goes where an old one would.
+        unsafe {
+            let updated = (*self.0).ri_TrigNewSlot;
+            if row::is_empty(updated) { (*self.0).ri_TrigOldSlot } else { updated }
+        }
+    }
+}
+
+#[inline]
+fn fires(trigger: &pg_sys::Trigger, firing: Firing) -> bool {
+    Firing(trigger.tgtype as u32).includes(firing) && Enabled::of(trigger.tgenabled).fires_now()
+}

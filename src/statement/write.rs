@@ -1,0 +1,359 @@
+//! The life of a row: it arrives, gets its id, and has an outcome.
+//!
+//! A row gets its id as it arrives, unless the user's BEFORE triggers have to see it first: then our
+//! trigger, which fires last, gives it. Either way the id is behind the counter before the row is
+//! stored. So nothing depends on hearing that it was: a row counts as stored unless we know better.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use autoinc_rules::{self as rules, LockMode, Outcome, Source};
+use pgrx::PgSqlErrorCode::*;
+
+use super::lastval;
+use super::trail::Trail;
+use crate::catalog::{Extension, Role, Table};
+use crate::counter::Counter;
+use crate::error::{Error, Result};
+use crate::pg::Oid;
+use crate::pg::executor::copy;
+use crate::pg::executor::execution::Writer;
+use crate::pg::executor::nesting::Failure;
+use crate::pg::executor::tap::{Listener, Triggers};
+use crate::pg::nodes::query::Command;
+use crate::settings;
+
+/// What a BEFORE trigger sees for a missing id, as in MySQL.
+const STAND_IN: i64 = 0;
+
+/// How rows come to a write.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Way {
+    /// Through a node of a plan.
+    Plan(Command),
+    Copy,
+    /// Only our trigger sees them, as in a replication worker.
+    Trigger,
+}
+
+/// How far the current row has come.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Row {
+    #[default]
+    None,
+    /// It has arrived, and our trigger will give it its id.
+    Waiting {
+        has_stand_in: bool,
+    },
+    /// It has its id, and the BEFORE triggers are still to come.
+    Numbered(i64),
+    /// It has its id, and is past them.
+    Placed,
+    Updating(i64),
+}
+
+/// What is known of a write before its first row.
+#[derive(Clone, Copy, Default)]
+struct Course {
+    /// Rows get their ids in our trigger.
+    is_late: bool,
+    /// Rows pass our trigger, so one that does not has been skipped by the user's.
+    passes_trigger: bool,
+    has_on_conflict: bool,
+    /// Something may ask for `currval()` before we hear that the row was stored.
+    announces_at_once: bool,
+}
+
+/// One statement's, or one `WITH` query's, writing to a managed table.
+pub struct Write {
+    table: Rc<Table>,
+    way: Way,
+    course: Cell<Course>,
+    /// Some rows go where our trigger does not fire.
+    has_lost_sight: Cell<bool>,
+    /// No user's code runs while this is borrowed.
+    state: RefCell<State>,
+}
+
+struct State {
+    row: Row,
+    rules: rules::Statement,
+    /// Opened for the first row that needs it.
+    counter: Option<Counter>,
+    trail: Option<Trail>,
+}
+
+/// What a write leaves for the session to remember.
+#[derive(Clone, Copy)]
+pub struct Ids {
+    pub first_generated: Option<i64>,
+    pub last_inserted: Option<i64>,
+}
+
+impl Write {
+    #[inline]
+    pub fn new(table: Rc<Table>, way: Way, source: Source) -> Rc<Self> {
+        let is_like_mysql = table.is_in_partitions && settings::emulates();
+        let mode = if is_like_mysql { LockMode::Partitioned } else { settings::lock_mode() };
+        let state = State {
+            row: Row::None,
+            rules: rules::Statement::new(source, mode, settings::grid()),
+            counter: None,
+            trail: Trail::new(way == Way::Copy, table.shape().has_foreign_key),
+        };
+        Rc::new(Self {
+            table,
+            way,
+            course: Cell::default(),
+            has_lost_sight: Cell::new(false),
+            state: state.into(),
+        })
+    }
+
+    /// Takes over the node's rows from our triggers, as far as that is possible.
+    #[inline]
+    pub fn listen_to(self: &Rc<Self>, writer: Writer<'_>, key: usize, extension: &Extension) {
+        let (insert, shape) = (extension.trigger(Role::Assign), self.table.shape());
+        let (has_ours, has_users) = if self.table.is_partitioned {
+            (!shape.lacks_assign_trigger, shape.has_users_before_trigger)
+        } else {
+            writer.insert_triggers(insert)
+        };
+        let has_on_conflict = writer.has_on_conflict();
+        self.course.set(Course {
+            is_late: has_users && has_ours && !shape.is_routed_by_id,
+            passes_trigger: has_users,
+            has_on_conflict,
+            announces_at_once: !has_on_conflict && writer.computes_after_storing(),
+        });
+        let triggers =
+            Triggers { insert, update: extension.trigger(Role::Follow), keeps_insert: has_users };
+        writer.tap(key, self.table.column, triggers, Rc::clone(self) as _);
+    }
+
+    pub fn table(&self) -> &Rc<Table> {
+        &self.table
+    }
+
+    pub fn way(&self) -> Way {
+        self.way
+    }
+
+    /// Gives the row its id, and returns that.
+    #[inline]
+    fn number(&self, state: &mut State, given: Option<i64>) -> Result<i64> {
+        let counter = open(&mut state.counter, &self.table)?;
+        if state.rules.holds_lock() {
+            counter.hold_lock();
+        }
+        let id = match given.filter(|&id| id != 0 || !settings::zero_generates()) {
+            Some(id) => {
+                counter.check_fits(id)?;
+                counter.await_turn();
+                state.rules.accept(id, counter);
+                id
+            }
+            None => {
+                let id = state.rules.generate(counter).map_err(|_| counter.exhausted())?;
+                if self.course.get().announces_at_once && state.rules.first_stored().is_none() {
+                    lastval::announce(self.table.sequence, id)?;
+                }
+                id
+            }
+        };
+        self.leave_trail(state, id);
+        Ok(id)
+    }
+
+    #[inline]
+    fn leave_trail(&self, state: &mut State, id: i64) {
+        if let Some(trail) = &mut state.trail {
+            let line = if self.way == Way::Copy { copy::current_line() } else { None };
+            trail.push(id, line.unwrap_or(0), state.rules.mark());
+        }
+    }
+
+    /// What has become of the current row, given that the executor has gone on without an error.
+    #[inline]
+    fn outcome(&self, row: Row) -> Outcome {
+        let (course, has_lost_sight) = (self.course.get(), self.has_lost_sight.get());
+        // A partition is fitted to tell of its writes when its trigger first fires.
+        let would_have_heard =
+            course.has_on_conflict && !(has_lost_sight && self.table.is_partitioned);
+        match row {
+            Row::Numbered(_) if course.passes_trigger && !has_lost_sight => Outcome::Dropped,
+            Row::Numbered(_) | Row::Placed if would_have_heard => Outcome::Duplicate,
+            _ => Outcome::Stored,
+        }
+    }
+
+    #[inline]
+    fn finish_row(&self, state: &mut State, outcome: Outcome) -> Result<()> {
+        state.row = Row::None;
+        let Some(counter) = &mut state.counter else { return Ok(()) };
+        let before = state.rules.first_stored();
+        state.rules.finish_row(outcome, counter);
+        match (before, state.rules.first_stored()) {
+            // Later rows and AFTER triggers expect `currval()` to work, as it does for a serial.
+            (None, Some(id)) => lastval::announce(self.table.sequence, id),
+            _ => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn settle(&self, state: &mut State) -> Result<()> {
+        match state.row {
+            Row::None => Ok(()),
+            Row::Waiting { has_stand_in: true } if self.has_lost_sight.get() => {
+                Err(Error::Unnumbered { table: self.table.name() })
+            }
+            row => self.finish_row(state, self.outcome(row)),
+        }
+    }
+
+    /// Ends a write that has succeeded, and lets go of the counter.
+    #[inline]
+    pub fn end(&self) -> Result<Ids> {
+        let state = &mut *self.state.borrow_mut();
+        self.settle(state)?;
+        if let Some(mut counter) = state.counter.take() {
+            state.rules.end(&mut counter);
+            counter.close(state.rules.unused());
+        }
+        Ok(self.ids(state))
+    }
+
+    fn ids(&self, state: &State) -> Ids {
+        let inserts = self.way != Way::Plan(Command::Update);
+        Ids {
+            first_generated: state.rules.first_stored(),
+            last_inserted: state.rules.last_stored().filter(|_| inserts),
+        }
+    }
+
+    /// Ends a write whose statement has failed. `unreferenced` is the id of a row that has failed a
+    /// foreign key. Returns the first generated id that InnoDB would have stored by then.
+    pub fn abort(&self, failure: Failure, unreferenced: Option<i64>) -> Option<i64> {
+        // A backend that is terminated gets here from the middle of whatever it was doing.
+        let state = &mut *self.state.try_borrow_mut().ok()?;
+        let trail = state.trail.take();
+        let last_line = trail.as_ref().and_then(Trail::last_line);
+        let is_at_row = self.way != Way::Copy || failure.copy_line == last_line;
+        let earlier = trail.and_then(|trail| match (unreferenced, failure.copy_line) {
+            (Some(id), _) => trail.at_id(id),
+            (None, line) => trail.at_line(line.filter(|_| !is_at_row)?),
+        });
+        let outcome = if is_at_row { outcome_of(failure) } else { self.outcome(state.row) };
+        let rules = &mut state.rules;
+        if let Some(counter) = state.counter.take() {
+            counter.close_during_abort(|counter| {
+                match earlier {
+                    Some(mark) => rules.fail_at(mark, counter),
+                    None => rules.finish_row(outcome, counter),
+                }
+                rules.end(counter);
+                rules.unused()
+            });
+        }
+        rules.first_stored()
+    }
+}
+
+impl Listener for Write {
+    #[inline]
+    fn arrives(&self, given: Option<i64>) -> Result<Option<i64>> {
+        let state = &mut *self.state.borrow_mut();
+        if self.course.get().is_late {
+            let has_stand_in = given.is_none() && settings::emulates();
+            state.row = Row::Waiting { has_stand_in };
+            return Ok(has_stand_in.then_some(STAND_IN));
+        }
+        let id = self.number(state, given)?;
+        state.row = Row::Numbered(id);
+        Ok((given != Some(id)).then_some(id))
+    }
+
+    fn expects_row(&self) -> bool {
+        let has_arrived = matches!(self.state.borrow().row, Row::Waiting { .. } | Row::Numbered(_));
+        has_arrived || matches!(self.way, Way::Copy | Way::Trigger)
+    }
+
+    fn reaches_trigger(&self, given: Option<i64>) -> Result<Option<i64>> {
+        let state = &mut *self.state.borrow_mut();
+        let id = match state.row {
+            Row::Numbered(id) if given == Some(id) => id,
+            Row::Numbered(_) => {
+                self.finish_row(state, Outcome::Dropped)?;
+                self.number(state, given)?
+            }
+            Row::Waiting { has_stand_in } => {
+                self.number(state, given.filter(|&id| !has_stand_in || id != STAND_IN))?
+            }
+            _ => {
+                self.settle(state)?;
+                self.number(state, given)?
+            }
+        };
+        state.row = Row::Placed;
+        Ok((given != Some(id)).then_some(id))
+    }
+
+    fn updates(&self, old: Option<i64>, id: i64) -> Result<()> {
+        let state = &mut *self.state.borrow_mut();
+        let is_upsert = self.course.get().has_on_conflict;
+        if !is_upsert {
+            if old == Some(id) || state.row == Row::Updating(id) {
+                return Ok(());
+            }
+            self.settle(state)?;
+        }
+        let counter = open(&mut state.counter, &self.table)?;
+        counter.check_fits(id)?;
+        if is_upsert || settings::update_advances_counter() {
+            state.rules.update(id, counter);
+            state.row = Row::Updating(id);
+            self.leave_trail(state, id);
+        } else {
+            counter.update_out_of_turn(|counter| counter.keep_behind(id));
+        }
+        Ok(())
+    }
+
+    fn is_written(&self) -> Result<()> {
+        self.finish_row(&mut self.state.borrow_mut(), Outcome::Stored)
+    }
+
+    #[inline]
+    fn moves_on(&self) -> Result<()> {
+        self.settle(&mut self.state.borrow_mut())
+    }
+
+    fn loses_sight(&self) {
+        self.has_lost_sight.set(true);
+    }
+
+    fn covers(&self, child: Oid) -> bool {
+        Table::find(child).is_some_and(|child| child.root == self.table.root)
+    }
+}
+
+#[inline]
+fn open<'a>(counter: &'a mut Option<Counter>, table: &Rc<Table>) -> Result<&'a mut Counter> {
+    match counter {
+        Some(counter) => Ok(counter),
+        None => Ok(counter.insert(Counter::open(table)?)),
+    }
+}
+
+/// MySQL makes its checks of a row before it asks for an id.
+fn outcome_of(failure: Failure) -> Outcome {
+    let checks =
+        [ERRCODE_NOT_NULL_VIOLATION, ERRCODE_CHECK_VIOLATION, ERRCODE_WITH_CHECK_OPTION_VIOLATION];
+    if failure.is(ERRCODE_UNIQUE_VIOLATION) {
+        Outcome::Duplicate
+    } else if checks.into_iter().any(|code| failure.is(code)) {
+        Outcome::Unfit
+    } else {
+        Outcome::Dropped
+    }
+}
