@@ -145,6 +145,14 @@ class Server:
 
         wait_until(are_gone, "the server's processes are gone")
 
+    def restart(self, how: str = "kill") -> None:
+        """`how` is `kill`, or a mode of `stop`."""
+        if how == "kill":
+            self.kill()
+        else:
+            self.stop(how)
+        self.start()
+
     def client(self, program: str, *arguments: object, stdin: str = "") -> str:
         return run(self.installation.bin / program, *arguments, env=self.env, input=stdin)
 

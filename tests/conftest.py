@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from harness.postgres import installation
-from tests.session import Database
+from harness.session import Database
 
 _numbers = itertools.count()
 

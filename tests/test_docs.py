@@ -6,8 +6,8 @@ import re
 
 import pytest
 
+from harness.examples import blocks
 from harness.system import PROJECT
-from tests.examples import blocks
 
 
 def tidy(output):

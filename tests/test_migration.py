@@ -4,9 +4,9 @@ import json
 
 import pytest
 
+from harness.examples import block_with
 from harness.mariadb import mariadb
 from harness.system import PROJECT, run
-from tests.examples import block_with
 
 pytestmark = pytest.mark.once
 

@@ -4,8 +4,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from harness.histories import TABLE, THREE_ROWS, VOLATILE, check_histories, make_histories
 from harness.system import wait_until
-from tests.test_restarts import TABLE, THREE_ROWS, VOLATILE, check_histories, make_histories
 
 
 @contextmanager

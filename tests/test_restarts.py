@@ -4,42 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.session import Session
-
-TABLE = "CREATE TABLE {} (id innodb_autoinc PRIMARY KEY, u int UNIQUE);"
-THREE_ROWS = "INSERT INTO {0} (u) VALUES (1), (2), (3);"
-VOLATILE = "SET autoinc.persistent = off;"
-
-# What is done to a table of three rows, and the next id afterwards.
-HISTORIES = {
-    "deleted": ("DELETE FROM {0};", 4),
-    "explicit": ("INSERT INTO {0} VALUES (100); DELETE FROM {0};", 101),
-    "updated": ("UPDATE {0} SET id = 200 WHERE id = 1; DELETE FROM {0};", 201),
-    "set_next": ("SELECT autoinc.set_next_value('{0}', 300);", 300),
-    "truncated": ("TRUNCATE {0}; INSERT INTO {0} DEFAULT VALUES;", 2),
-    "truncate_undone": ("BEGIN; TRUNCATE {0}; ROLLBACK; DELETE FROM {0};", 4),
-    "copied": ("COPY {0} (u) FROM STDIN;\n4\n\\.\nDELETE FROM {0};", 5),
-    "added": ("ALTER TABLE {0} DROP id, ADD id innodb_autoinc UNIQUE; DELETE FROM {0};", 4),
-    "checkpointed": ("CHECKPOINT; INSERT INTO {0} (u) VALUES (4); DELETE FROM {0};", 5),
-    "no_row": ("INSERT INTO {0} (u) VALUES (1) ON CONFLICT DO NOTHING;", 5),
-}
-
-
-def make_histories(server):
-    for name, (history, _) in HISTORIES.items():
-        server.sql((TABLE.format(name) + THREE_ROWS + "\n" + history).format(name))
-
-
-def check_histories(server):
-    found = dict(Session(server).rows("SELECT table_name::text, next_value FROM autoinc.tables"))
-    assert {name: found[name] for name in HISTORIES} == {
-        name: next_id for name, (_, next_id) in HISTORIES.items()
-    }
-
-
-def restart(server, how="kill"):
-    server.kill() if how == "kill" else server.stop(how)
-    server.start()
+from harness.histories import TABLE, THREE_ROWS, VOLATILE, check_histories, make_histories
+from harness.session import Session
 
 
 @pytest.mark.parametrize("how", ["fast", "immediate", "kill"])
@@ -48,7 +14,7 @@ def test_persistent_counters_are_exact(postgres, how, wal_level):
     with postgres.server({"wal_level": wal_level, "max_wal_senders": 0}) as server:
         server.sql(f"BEGIN; {TABLE.format('t')} {THREE_ROWS.format('t')} DELETE FROM t; COMMIT;")
         make_histories(server)
-        restart(server, how)
+        server.restart(how)
         check_histories(server)
         assert server.sql("INSERT INTO t DEFAULT VALUES RETURNING id") == "4"
 
@@ -56,7 +22,7 @@ def test_persistent_counters_are_exact(postgres, how, wal_level):
 def test_prepared_transaction_keeps_its_ids_but_no_lock(server):
     server.sql(TABLE.format("t") + "BEGIN; INSERT INTO t SELECT 50; PREPARE TRANSACTION 'p';")
     assert server.sql("SELECT count(*) FROM pg_locks WHERE locktype = 'object'") == "0"
-    restart(server)
+    server.restart()
     assert server.sql("INSERT INTO t DEFAULT VALUES RETURNING id") == "51"
 
 
@@ -65,7 +31,7 @@ def test_explicit_id_below_an_uncommitted_counter(server):
     never_commits = Session(server)
     never_commits("BEGIN; INSERT INTO t VALUES (100)")
     server.sql("INSERT INTO t VALUES (50); DELETE FROM t")
-    restart(server)
+    server.restart()
     assert int(server.sql("SELECT autoinc.next_value('t')")) > 50
 
 
@@ -96,7 +62,7 @@ def test_volatile_counter_starts_from_the_highest_id(server, how):
     server.sql("DELETE FROM t WHERE id = 3; SELECT autoinc.set_next_value('t', 100)")
     server.sql("INSERT INTO switched VALUES (7); DELETE FROM switched")
     server.sql("SELECT autoinc.set_persistent('switched', true)")
-    restart(server, how)
+    server.restart(how)
     assert server.sql("SELECT autoinc.next_value('t'), autoinc.next_value('switched')") == "3|8"
     switch = "SELECT autoinc.set_persistent('switched', false), autoinc.next_value('switched')"
     assert server.sql(switch) == "|8"
@@ -115,7 +81,7 @@ def test_volatile_counter_starts_from_the_highest_id(server, how):
 )
 def test_any_first_use_derives_a_volatile_counter(server, first_use, next_id):
     server.sql(VOLATILE + TABLE.format("t") + THREE_ROWS.format("t"))
-    restart(server)
+    server.restart()
     server.sql(first_use)
     assert server.sql("INSERT INTO t DEFAULT VALUES RETURNING id") == str(next_id)
 
@@ -129,7 +95,7 @@ def test_derivation_sees_hidden_rows(server):
         CREATE ROLE app; GRANT INSERT ON secured, prepared TO app;
         BEGIN; INSERT INTO prepared VALUES (20); PREPARE TRANSACTION 'p';"""
     )
-    restart(server)
+    server.restart()
     use = "INSERT INTO {} DEFAULT VALUES; SELECT last_insert_id();"
     script = "SET ROLE app;" + use.format("secured") + use.format("prepared")
     assert server.sql(script).split() == ["11", "21"]
@@ -137,7 +103,7 @@ def test_derivation_sees_hidden_rows(server):
 
 def test_racing_sessions_derive_one_value(server):
     server.sql(VOLATILE + TABLE.format("t") + "INSERT INTO t SELECT generate_series(1, 1000)")
-    restart(server)
+    server.restart()
     control = Session(server)
     control("SELECT pg_advisory_lock(1)")
     race = "DO 'BEGIN PERFORM pg_advisory_lock_shared(1); INSERT INTO t DEFAULT VALUES; END'"

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.session import Session
+from harness.session import Session
 
 pytestmark = pytest.mark.once
 

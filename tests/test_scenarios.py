@@ -6,8 +6,8 @@ import json
 import psycopg2.errors
 import pytest
 
+from harness.session import Session
 from harness.system import PROJECT
-from tests.session import Session
 
 SCENARIOS = [
     json.loads(line)

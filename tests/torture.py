@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 import psycopg2
 
 from harness.postgres import installation
-from tests.session import Session
+from harness.session import Session
 
 CLIENTS = 16
 SCHEMA = "CREATE TABLE t (id innodb_autoinc PRIMARY KEY, tag bigint, u int UNIQUE)"

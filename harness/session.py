@@ -1,30 +1,34 @@
 """Connections that stay open, for tests that need more than one at a time."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import psycopg2
 
 from harness.postgres import Server
 from harness.system import wait_until
 
+Parameters = Sequence[object] | Mapping[str, object] | None
+
 
 class Session:
-    def __init__(self, server, database="postgres"):
+    def __init__(self, server: Server, database: str = "postgres") -> None:
         self.connection = psycopg2.connect(f"{server.conninfo} dbname={database}")
         self.connection.autocommit = True
-        self.pid = self.connection.get_backend_pid()
+        self.pid: int = self.connection.get_backend_pid()
 
-    def rows(self, sql, parameters=None):
+    def rows(self, sql: str, parameters: Parameters = None) -> list[tuple[Any, ...]]:
         with self.connection.cursor() as cursor:
             cursor.execute(sql, parameters)
-            return cursor.fetchall() if cursor.description else []
+            return list(cursor.fetchall()) if cursor.description else []
 
-    def __call__(self, sql, parameters=None):
+    def __call__(self, sql: str, parameters: Parameters = None) -> Any:
         """The first value of the result, if there is one."""
         rows = self.rows(sql, parameters)
         return rows[0][0] if rows else None
 
-    def wait_for_waiters(self, count):
+    def wait_for_waiters(self, count: int) -> None:
         query = "SELECT count(*) FROM pg_locks WHERE NOT granted"
         wait_until(lambda: self(query) == count, f"{count} sessions wait")
 
@@ -34,8 +38,8 @@ class Database:
     server: Server
     name: str
 
-    def sql(self, script):
+    def sql(self, script: str) -> str:
         return self.server.sql(script, self.name)
 
-    def session(self):
+    def session(self) -> Session:
         return Session(self.server, self.name)
