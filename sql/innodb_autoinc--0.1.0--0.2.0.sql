@@ -22,3 +22,24 @@ CREATE SEQUENCE insert_id;
 COMMENT ON SEQUENCE insert_id IS
     'internal: what lastval() reads under autoinc.emulate; it never moves';
 GRANT SELECT ON SEQUENCE insert_id TO PUBLIC;
+-- As a part of something else it stays out of information_schema.sequences, where a tool that compares
+-- schemas would find it and want to drop it.
+INSERT INTO pg_catalog.pg_depend
+SELECT 'pg_catalog.pg_class'::pg_catalog.regclass, 'insert_id'::pg_catalog.regclass, 0,
+    'pg_catalog.pg_proc'::pg_catalog.regclass, 'copied_row'::pg_catalog.regproc, 0, 'i';
+
+CREATE FUNCTION routed_row(id anyelement, tbl regclass, row_count bigint, upsert boolean)
+RETURNS anyelement
+    AS 'MODULE_PATHNAME', 'autoinc_routed_row' LANGUAGE c VOLATILE PARALLEL UNSAFE;
+COMMENT ON FUNCTION routed_row IS 'internal: a row is about to be sent to a shard';
+
+CREATE FUNCTION routed_result(id anyelement, tbl regclass, changes_id boolean)
+RETURNS boolean
+    AS 'MODULE_PATHNAME', 'autoinc_routed_result' LANGUAGE c VOLATILE PARALLEL UNSAFE;
+COMMENT ON FUNCTION routed_result IS 'internal: a shard has written a row';
+
+CREATE FUNCTION copied_rows(tbl anyelement) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME', 'autoinc_copied_rows' LANGUAGE c VOLATILE PARALLEL UNSAFE;
+COMMENT ON FUNCTION copied_rows IS 'internal: the input of a COPY';
+
+GRANT EXECUTE ON FUNCTION routed_row, routed_result, copied_rows TO PUBLIC;

@@ -64,11 +64,6 @@ CREATE FUNCTION mysql_insert_id() RETURNS bigint
     AS 'MODULE_PATHNAME', 'autoinc_mysql_insert_id' LANGUAGE c STABLE PARALLEL RESTRICTED;
 COMMENT ON FUNCTION mysql_insert_id() IS 'id that a MySQL driver would report for the latest insert, or 0';
 
-CREATE SEQUENCE autoinc.insert_id;
-COMMENT ON SEQUENCE autoinc.insert_id IS
-    'internal: what lastval() reads under autoinc.emulate; it never moves';
-GRANT SELECT ON SEQUENCE autoinc.insert_id TO PUBLIC;
-
 -- One table.
 
 CREATE FUNCTION autoinc.attach(
@@ -167,6 +162,33 @@ GRANT SELECT ON autoinc.tables TO PUBLIC;
 CREATE FUNCTION autoinc.copied_row() RETURNS boolean
     AS 'MODULE_PATHNAME', 'autoinc_copied_row' LANGUAGE c STABLE PARALLEL UNSAFE;
 COMMENT ON FUNCTION autoinc.copied_row IS 'internal: COPY has read a row';
+
+CREATE SEQUENCE autoinc.insert_id;
+COMMENT ON SEQUENCE autoinc.insert_id IS
+    'internal: what lastval() reads under autoinc.emulate; it never moves';
+GRANT SELECT ON SEQUENCE autoinc.insert_id TO PUBLIC;
+-- As a part of something else it stays out of information_schema.sequences, where a tool that compares
+-- schemas would find it and want to drop it.
+INSERT INTO pg_catalog.pg_depend
+SELECT 'pg_catalog.pg_class'::pg_catalog.regclass, 'autoinc.insert_id'::pg_catalog.regclass, 0,
+    'pg_catalog.pg_proc'::pg_catalog.regclass, 'autoinc.copied_row'::pg_catalog.regproc, 0, 'i';
+
+-- For a table whose rows another extension routes: the calls that the planner hook plants, and what
+-- a COPY selects from when it is run as an INSERT.
+
+CREATE FUNCTION autoinc.routed_row(id anyelement, tbl regclass, row_count bigint, upsert boolean)
+RETURNS anyelement
+    AS 'MODULE_PATHNAME', 'autoinc_routed_row' LANGUAGE c VOLATILE PARALLEL UNSAFE;
+COMMENT ON FUNCTION autoinc.routed_row IS 'internal: a row is about to be sent to a shard';
+
+CREATE FUNCTION autoinc.routed_result(id anyelement, tbl regclass, changes_id boolean)
+RETURNS boolean
+    AS 'MODULE_PATHNAME', 'autoinc_routed_result' LANGUAGE c VOLATILE PARALLEL UNSAFE;
+COMMENT ON FUNCTION autoinc.routed_result IS 'internal: a shard has written a row';
+
+CREATE FUNCTION autoinc.copied_rows(tbl anyelement) RETURNS SETOF anyelement
+    AS 'MODULE_PATHNAME', 'autoinc_copied_rows' LANGUAGE c VOLATILE PARALLEL UNSAFE;
+COMMENT ON FUNCTION autoinc.copied_rows IS 'internal: the input of a COPY';
 
 -- Inserts need these whatever the default privileges say.  Each function checks its caller.
 GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA autoinc TO PUBLIC;

@@ -22,6 +22,8 @@ pub enum Error {
     IsPartition { table: String },
     #[error("table \"{table}\" shares the counter of table \"{root}\"")]
     IsChild { table: String, root: String },
+    #[error("table \"{table}\" would draw from the counters of both \"{first}\" and \"{second}\"")]
+    TwoFamilies { table: String, first: String, second: String },
     #[error("\"{partition}\" has an auto-increment column that table \"{table}\" lacks")]
     ManagedPartition { table: String, partition: String },
     #[error("column \"{column}\" of table \"{table}\" does not exist")]
@@ -62,6 +64,18 @@ pub enum Error {
     Underived { table: String },
     #[error("a row of table \"{table}\" has gone to a partition that gives no ids")]
     Unnumbered { table: String },
+    #[error("cannot give ids to rows of table \"{table}\" on a worker")]
+    OnWorker { table: String },
+    #[error("the session's insert ids are not known on a worker")]
+    InsertIdOnWorker,
+    #[error("{what} is not supported for table \"{table}\", whose rows another extension routes")]
+    NotOnDistributed { table: String, what: &'static str },
+    #[error("the counter of distributed table \"{table}\" cannot be volatile")]
+    VolatileOnDistributed { table: String },
+    #[error("this needs a later version of innodb_autoinc's SQL objects")]
+    NeedsUpdate,
+    #[error("permission denied to COPY from a file or program of the server's")]
+    ForbiddenSource,
     #[error("an innodb_autoinc type cannot be used for {object}")]
     MisplacedType { object: String },
     #[error("autoinc.{function}() must be fired {firing}, once, without arguments or a condition")]
@@ -93,6 +107,7 @@ impl Error {
             | Self::UnfitSequence { .. }
             | Self::SharedSequence { .. }
             | Self::SequenceInUse { .. }
+            | Self::NeedsUpdate
             | Self::Underived { .. }
             | Self::Unnumbered { .. }
             | Self::VolatileOnStandby { .. } => ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
@@ -103,9 +118,10 @@ impl Error {
             }
             Self::NoSuchColumn { .. } => ERRCODE_UNDEFINED_COLUMN,
             Self::NotInteger { .. } => ERRCODE_DATATYPE_MISMATCH,
-            Self::NoIndex { .. } | Self::SecondColumn { .. } | Self::ManagedPartition { .. } => {
-                ERRCODE_INVALID_TABLE_DEFINITION
-            }
+            Self::NoIndex { .. }
+            | Self::TwoFamilies { .. }
+            | Self::SecondColumn { .. }
+            | Self::ManagedPartition { .. } => ERRCODE_INVALID_TABLE_DEFINITION,
             Self::NullIds { .. } => ERRCODE_NOT_NULL_VIOLATION,
             Self::BadMaximum { .. } | Self::Manifest(_) => ERRCODE_INVALID_PARAMETER_VALUE,
             Self::Dump(autoinc_mysql_dump::Error::TooLarge { .. }) => {
@@ -114,10 +130,16 @@ impl Error {
             Self::Dump(_) => ERRCODE_INVALID_PARAMETER_VALUE,
             Self::AboveMaximum { .. } => ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
             Self::Exhausted { .. } => ERRCODE_SEQUENCE_GENERATOR_LIMIT_EXCEEDED,
-            Self::NotOwner { .. } | Self::NotSequenceOwner { .. } | Self::NoPrivilege { .. } => {
-                ERRCODE_INSUFFICIENT_PRIVILEGE
-            }
-            Self::MisplacedType { .. } | Self::InternalFunction => ERRCODE_FEATURE_NOT_SUPPORTED,
+            Self::ForbiddenSource
+            | Self::NotOwner { .. }
+            | Self::NotSequenceOwner { .. }
+            | Self::NoPrivilege { .. } => ERRCODE_INSUFFICIENT_PRIVILEGE,
+            Self::MisplacedType { .. }
+            | Self::InternalFunction
+            | Self::OnWorker { .. }
+            | Self::InsertIdOnWorker
+            | Self::NotOnDistributed { .. }
+            | Self::VolatileOnDistributed { .. } => ERRCODE_FEATURE_NOT_SUPPORTED,
             Self::BadTrigger { .. } => ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED,
             Self::TriggerSortsLast { .. } => ERRCODE_INVALID_NAME,
             Self::NullArgument { .. } => ERRCODE_NULL_VALUE_NOT_ALLOWED,
@@ -143,6 +165,7 @@ impl Error {
                 "Only ordinary and partitioned tables can have an auto-increment column."
             }
             Self::IsPartition { .. } => "Use the partitioned table, whose counter it shares.",
+            Self::TwoFamilies { .. } => "Call autoinc.detach() on one of them.",
             Self::IsChild { .. } => "Use the table that it inherits from.",
             Self::ManagedPartition { .. } => {
                 "Call autoinc.attach() on the partitioned table or autoinc.detach() on the other."
@@ -177,6 +200,16 @@ impl Error {
             Self::VolatileOnStandby { .. } => {
                 "Ask the primary, or call autoinc.set_persistent() there."
             }
+            Self::OnWorker { .. } => "The counter is on the coordinator. Run the statement there.",
+            Self::InsertIdOnWorker => {
+                "Call the function in the statement itself, or pass its value."
+            }
+            Self::NotOnDistributed { .. } => "Use a plain INSERT, UPDATE or COPY.",
+            Self::VolatileOnDistributed { .. } => {
+                "After a crash, MAX(id) could miss rows that a worker has yet to commit."
+            }
+            Self::NeedsUpdate => "Run ALTER EXTENSION innodb_autoinc UPDATE.",
+            Self::ForbiddenSource => "Anybody can COPY from stdin, as psql's \\copy does.",
             Self::Underived { .. } => {
                 "A foreign server could not be asked before the transaction changed the table. \
                  Commit that change first."

@@ -1,7 +1,7 @@
 //! MySQL InnoDB's AUTO_INCREMENT for PostgreSQL. docs/internals.md describes the design.
 //!
 //! Each module uses only those that come after it here: `api`, `hooks`, `schema`, `statement`,
-//! `counter`, `catalog`, `settings`, `pg`, `error`.
+//! `counter`, `catalog`, `neighbours`, `settings`, `pg`, `error`.
 
 #![deny(unsafe_code)]
 
@@ -10,6 +10,7 @@ mod catalog;
 mod counter;
 mod error;
 mod hooks;
+mod neighbours;
 #[allow(unsafe_code)]
 mod pg;
 mod schema;

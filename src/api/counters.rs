@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use super::required;
-use crate::catalog::Table;
+use crate::catalog::{Table, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::Lock;
+use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::utils::call::{Call, sql_functions};
 use crate::pg::utils::session;
 use crate::schema::{self, Index, Options, Start};
@@ -58,8 +58,12 @@ fn sync(call: &Call) -> Result<i64> {
 fn lock_out_writers(call: &Call, function: &'static std::ffi::CStr) -> Result<Rc<Table>> {
     session::prevent_if_read_only(function);
     let relation = schema::lock_own_table(required(call.oid(0), "tbl")?, Lock::ShareRowExclusive)?;
-    relation.check_not_in_use(c"change the counter of");
-    Table::require(relation.oid())
+    let oid = relation.oid();
+    drop(relation);
+    for member in family::members(oid).into_iter().filter_map(Relation::reopen) {
+        member.check_not_in_use(c"change the counter of");
+    }
+    Table::require(oid)
 }
 
 fn value_in_force(table: &Rc<Table>) -> Result<i64> {

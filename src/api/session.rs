@@ -1,6 +1,7 @@
 //! Functions that concern no particular table.
 
 use crate::error::{Error, Result};
+use crate::neighbours::citus;
 use crate::pg::utils::call::{Call, sql_functions};
 use crate::statement::frames;
 use crate::statement::insert_id::{self, Scope};
@@ -8,7 +9,7 @@ use crate::statement::insert_id::{self, Scope};
 sql_functions!(last_insert_id, set_last_insert_id, mysql_insert_id, require_preload, reject_value);
 
 fn last_insert_id(_: &Call) -> Result<i64> {
-    Ok(insert_id::last())
+    check_own_session().map(|()| insert_id::last())
 }
 
 fn set_last_insert_id(call: &Call) -> Result<Option<i64>> {
@@ -19,7 +20,11 @@ fn set_last_insert_id(call: &Call) -> Result<Option<i64>> {
 }
 
 fn mysql_insert_id(_: &Call) -> Result<i64> {
-    Ok(insert_id::for_driver())
+    check_own_session().map(|()| insert_id::for_driver())
+}
+
+fn check_own_session() -> Result<()> {
+    if citus::is_internal_session() { Err(Error::InsertIdOnWorker) } else { Ok(()) }
 }
 
 /// Every function fails unless the library was preloaded. This one does nothing else.

@@ -67,9 +67,21 @@ pub struct Extension {
     /// In the order of [`TYPES`].
     pub types: [Oid; 3],
     pub copied_row: Oid,
+    pub last_insert_id: Oid,
     pub set_last_insert_id: Oid,
-    /// The sequence through which `lastval()` gives the driver's insert id. 0.1.0 has none.
+    // A database that has not been updated from 0.1.0 lacks the rest.
+    mysql_insert_id: Option<Oid>,
+    pub routing: Option<Routing>,
+    /// The sequence through which `lastval()` gives the driver's insert id.
     pub insert_id: Option<Oid>,
+}
+
+/// The functions for a table whose rows another extension routes.
+#[derive(Clone, Copy)]
+pub struct Routing {
+    pub row: Oid,
+    pub result: Oid,
+    pub copied_rows: Oid,
 }
 
 /// The outer `None` is "not looked up".
@@ -107,15 +119,28 @@ impl Extension {
                 .collect();
         let find = |wanted: &str| members.iter().find(|(name, _)| name == wanted).map(|it| it.1);
         let all = |names: [&str; 3]| Some([find(names[0])?, find(names[1])?, find(names[2])?]);
+        let last_insert_id = |arguments| {
+            let fits = |(name, oid): &&(String, Oid)| {
+                name == "last_insert_id" && catalog::argument_count(*oid) == arguments
+            };
+            members.iter().find(fits).map(|it| it.1)
+        };
+        let routing = all(["routed_row", "routed_result", "copied_rows"]);
         Some(Self {
             triggers: all(Role::ALL.map(Role::function))?,
             types: all(TYPES.map(|(name, _)| name))?,
             copied_row: find("copied_row")?,
-            set_last_insert_id: (members.iter())
-                .find(|(name, oid)| name == "last_insert_id" && catalog::argument_count(*oid) == 1)?
-                .1,
+            last_insert_id: last_insert_id(0)?,
+            set_last_insert_id: last_insert_id(1)?,
+            mysql_insert_id: find("mysql_insert_id"),
+            routing: routing.map(|[row, result, copied_rows]| Routing { row, result, copied_rows }),
             insert_id: find("insert_id"),
         })
+    }
+
+    /// The functions that tell the session's insert ids.
+    pub fn insert_id_functions(&self) -> impl Iterator<Item = Oid> {
+        [self.last_insert_id].into_iter().chain(self.mysql_insert_id)
     }
 
     pub fn trigger(&self, role: Role) -> Oid {

@@ -7,8 +7,9 @@
 use rustc_hash::FxHashSet;
 
 use super::{Extension, Role};
+use crate::neighbours::partman;
 use crate::pg::Oid;
-use crate::pg::catalog::trigger::{self, Enabled, Firing};
+use crate::pg::catalog::trigger::{self, Enabled, Firing, ForeignKey};
 use crate::pg::catalog::{self, Kind, inheritance};
 
 pub(super) struct Root {
@@ -32,6 +33,12 @@ pub fn counter_of(table: Oid) -> Option<Oid> {
 pub fn counting_with(sequence: Oid) -> Option<Oid> {
     let root = as_root(catalog::sequence_owner(sequence)?.0, &Extension::get()?)?;
     (root.sequence == sequence).then_some(root.oid)
+}
+
+/// The roots among a table and those above it. There should be one at most.
+pub fn roots_above(table: Oid) -> Vec<Oid> {
+    let is_root = |&oid: &Oid| Extension::with(|it| as_root(oid, it)).flatten().is_some();
+    lineage(table).into_iter().filter(is_root).collect()
 }
 
 fn as_root(oid: Oid, extension: &Extension) -> Option<Root> {
@@ -75,6 +82,12 @@ pub struct Shape {
     /// Ours is disabled or missing somewhere.
     pub lacks_assign_trigger: bool,
     pub has_foreign_key: bool,
+    pub has_deferrable_key: bool,
+    /// A foreign key may keep its id from being changed.
+    pub is_referred_to: bool,
+    pub has_foreign_table: bool,
+    /// A trigger inserts it into a child, by its id perhaps, and then skips it.
+    pub has_router: bool,
 }
 
 impl Shape {
@@ -92,6 +105,9 @@ impl Shape {
             let routers = destinations.iter().copied().chain(lineage(table));
             shape.is_routed_by_id = routers.filter(|&oid| is_partitioned(oid)).any(is_keyed);
         }
+        let is_foreign =
+            |&oid: &Oid| catalog::relation(oid).is_some_and(|it| it.kind == Kind::ForeignTable);
+        shape.has_foreign_table = destinations.iter().any(is_foreign);
         for triggers in destinations.into_iter().map(trigger::of) {
             let (ours, users): (Vec<_>, Vec<_>) = (triggers.iter())
                 .filter(|it| {
@@ -99,8 +115,13 @@ impl Shape {
                 })
                 .partition(|it| it.function == extension.trigger(Role::Assign));
             shape.has_users_before_trigger |= !users.is_empty();
+            shape.has_router |= users.into_iter().any(partman::is_router);
             shape.lacks_assign_trigger |= ours.is_empty();
-            shape.has_foreign_key |= triggers.iter().any(|trigger| trigger.checks_foreign_key);
+            for key in triggers.iter().filter_map(|trigger| trigger.foreign_key) {
+                shape.has_foreign_key |= matches!(key, ForeignKey::Refers { .. });
+                shape.has_deferrable_key |= key == ForeignKey::Refers { is_deferrable: true };
+                shape.is_referred_to |= key == ForeignKey::IsReferredTo;
+            }
         }
         shape
     }

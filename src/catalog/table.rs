@@ -1,6 +1,7 @@
 //! Managed tables, as this backend has last read them.
 
 use std::cell::{Cell, OnceCell, RefCell};
+use std::ffi::CString;
 use std::rc::Rc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -8,6 +9,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::family::{self, Shape};
 use super::{Extension, Role};
 use crate::error::{Error, Result};
+use crate::neighbours::citus;
 use crate::pg::Oid;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::catalog::trigger::Enabled;
@@ -20,12 +22,16 @@ pub struct Table {
     pub oid: Oid,
     /// The table that the counter belongs to.
     pub root: Oid,
+    /// As an error report would give it.
+    pub own_name: CString,
     pub column: IdColumn,
     pub column_name: String,
     pub sequence: Oid,
     pub is_partitioned: bool,
     /// It is partitioned, or a partition.
     pub is_in_partitions: bool,
+    /// Citus stores its rows.
+    pub is_distributed: bool,
     assign_trigger: Enabled,
     shape: OnceCell<Shape>,
     /// This backend has seen that the counter needs no derivation. That holds until it exits.
@@ -64,9 +70,16 @@ impl Table {
 
     /// The caller holds a lock on the relation.
     pub fn require(oid: Oid) -> Result<Rc<Self>> {
+        Self::unless_plain(oid)?
+            .ok_or_else(|| Error::NotManaged { table: catalog::relation_name(oid) })
+    }
+
+    /// [`find`](Self::find), with an error for a table that is managed only in part.
+    #[inline]
+    pub fn unless_plain(oid: Oid) -> Result<Option<Rc<Self>>> {
         match Self::look_up(oid) {
-            Lookup::Managed(table) => Ok(table),
-            Lookup::Plain => Err(Error::NotManaged { table: catalog::relation_name(oid) }),
+            Lookup::Managed(table) => Ok(Some(table)),
+            Lookup::Plain => Ok(None),
             Lookup::Incomplete => Err(Error::Incomplete { table: catalog::relation_name(oid) }),
         }
     }
@@ -125,11 +138,13 @@ impl Table {
             Some(Self {
                 oid,
                 root: root.oid,
+                own_name: relation.raw_name(),
                 column: IdColumn::new(relation, catalog::column_number(oid, &root.column))?,
                 column_name: root.column,
                 sequence: root.sequence,
                 is_partitioned,
                 is_in_partitions: is_partitioned || facts.is_partition,
+                is_distributed: citus::is_distributed(oid),
                 assign_trigger: assign.map_or(Enabled::Always, |(_, trigger)| trigger.enabled),
                 shape: OnceCell::new(),
                 is_derived: Cell::new(false),
@@ -137,7 +152,7 @@ impl Table {
         });
         match table {
             Some(table) => Lookup::Managed(Rc::new(table)),
-            None if ours.is_empty() => Lookup::Plain,
+            None if ours.is_empty() || citus::may_be_shard(relation.oid()) => Lookup::Plain,
             None => Lookup::Incomplete,
         }
     }

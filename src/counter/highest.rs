@@ -1,6 +1,7 @@
 //! `MAX(id)`.
 
 use crate::catalog::family;
+use crate::neighbours::{self, citus};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::catalog::{self, Kind};
@@ -10,10 +11,17 @@ use crate::pg::utils::{session, sql};
 
 /// The highest id in a table and in those below it.
 pub fn highest_id(table: Oid, column: &str, rows: Rows) -> Option<i64> {
+    let routed =
+        Relation::visit(table, Lock::AccessShare).filter(|_| neighbours::routes_rows_of(table));
+    let elsewhere = routed.and_then(|table| ask(&table, "", column));
+    // What is left in a distributed table's own files is no longer part of it.
+    if citus::is_distributed(table) {
+        return elsewhere;
+    }
     let highest_in = |oid| {
         let member = Relation::visit(oid, Lock::AccessShare)?;
         match member.kind() {
-            Kind::ForeignTable => ask(&member, column),
+            Kind::ForeignTable => ask(&member, "ONLY", column),
             Kind::Table if !member.facts().belongs_to_other_session() => {
                 let column = IdColumn::new(&member, catalog::column_number(oid, column))?;
                 scan::highest_id(&member, column, rows)
@@ -21,19 +29,19 @@ pub fn highest_id(table: Oid, column: &str, rows: Rows) -> Option<i64> {
             _ => None,
         }
     };
-    family::members(table).into_iter().filter_map(highest_in).max()
+    family::members(table).into_iter().filter_map(highest_in).max().max(elsewhere)
 }
 
 /// Whether finding it involves another server, which may not answer.
 pub(super) fn is_remote(table: Oid) -> bool {
     let is_foreign = |oid| catalog::relation(oid).is_some_and(|it| it.kind == Kind::ForeignTable);
-    family::members(table).into_iter().any(is_foreign)
+    citus::is_distributed(table) || family::members(table).into_iter().any(is_foreign)
 }
 
 /// For a table whose rows only a query can get at. Its error is ours.
-fn ask(table: &Relation, column: &str) -> Option<i64> {
+fn ask(table: &Relation, only: &str, column: &str) -> Option<i64> {
     let (name, column) = (sql::relation(table.oid()), sql::identifier(column));
     session::as_owner(table.facts().owner, || {
-        sql::bigint(&format!("SELECT pg_catalog.max({column})::pg_catalog.int8 FROM ONLY {name}"))
+        sql::bigint(&format!("SELECT pg_catalog.max({column})::pg_catalog.int8 FROM {only} {name}"))
     })
 }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::sequence::Sequence;
+use super::sequence::{Sequence, covering_record};
 use crate::pg::storage::sequence;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::session;
@@ -33,13 +33,19 @@ pub fn log_counters() {
     while let Some(used) = next() {
         let sequence = if used.is_current() { Some(used) } else { Sequence::find(used.oid) };
         let Some(sequence) = sequence.filter(|it| it.file.needs_wal()) else { continue };
-        session::make_commit_durable();
         let mut pinned = sequence.file.pin();
         let mut page = pinned.lock();
+        if let Some(lsn) = covering_record(&mut page) {
+            drop(page);
+            sequence::make_durable(lsn);
+            continue;
+        }
         // A commit with no record of its own does not wait for anybody else's to be flushed.
         if page.is_ahead_of_wal() || !session::has_written_wal() {
             page.log();
         }
+        drop(page);
+        session::make_commit_durable();
     }
 }
 

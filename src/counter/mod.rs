@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 use crate::pg::Oid;
 use crate::pg::catalog::Persistence;
 use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::storage::sequence::{Page, Pinned, replace_storage};
+use crate::pg::storage::sequence::{Page, Pinned, make_durable, replace_storage};
 use crate::pg::utils::session;
 
 /// One statement's handle on a counter.
@@ -48,7 +48,8 @@ impl Range {
     fn update<T>(&self, page: &mut Page<'_>, change: impl FnOnce(&mut rules::Counter) -> T) -> T {
         let restarted = truncation::position(self.sequence.oid, page);
         let before = rules::Counter::new(restarted.unwrap_or(page.next()), self.max);
-        let mut counter = before.with_custody(sequence::custody(page));
+        let custody = sequence::custody(page);
+        let mut counter = before.with_custody(custody);
         let result = change(&mut counter);
         sequence::set_custody(page, counter.custody());
         let position = counter.position();
@@ -59,6 +60,8 @@ impl Range {
             if restarted.is_none() || position > page.next() {
                 page.set_next(position, self.sequence.min);
             }
+        } else if counter.custody() != custody {
+            page.mark_dirty();
         }
         result
     }
@@ -159,14 +162,23 @@ impl Counter {
         restarted().map_or(Ok(()), |position| Self::restart(table, position))
     }
 
-    /// Hands a ledger on to the new page that DDL has given a sequence. That page may have come
-    /// with `nextval`'s count of values logged in advance, but without their record.
-    pub fn restore_ledger(table: &Rc<Table>, ledger: Ledger) -> Result<()> {
-        let mut counter = Self::new(table, journal::enlist(table.sequence), None)?;
-        let (_, mut page) = counter.lock();
+    /// The ledger of a sequence that DDL is about to give a new page. The table need not be locked.
+    pub fn save_ledger(sequence: Oid) -> Result<Ledger> {
+        volatile::before_use(sequence)?;
+        truncation::pending_on(sequence).map_or(Ok(()), |it| Self::settle_truncation(&it, true))?;
+        let lock = Relation::visit(sequence, Lock::RowExclusive);
+        let sequence = lock.as_ref().and_then(|_| Sequence::find(sequence));
+        Ok(sequence.and_then(|it| Ledger::read(&mut it.file.pin().lock())).unwrap_or_default())
+    }
+
+    /// Hands the ledger on to the new page. That may have come with `nextval`'s count of values logged
+    /// in advance, but without their record.
+    pub fn restore_ledger(sequence: Oid, ledger: Ledger) {
+        let Some(sequence) = journal::enlist(sequence) else { return };
+        let mut pinned = sequence.file.pin();
+        let mut page = pinned.lock();
         page.distrust_wal();
         ledger.write(&mut page);
-        Ok(())
     }
 
     /// Where a sequence stands, taken as it is.
@@ -245,6 +257,21 @@ impl Counter {
         range.update(&mut page, change);
     }
 
+    /// Makes the counter outlast a crash now, for rows that another server may commit before we do.
+    /// A record that is up to `lead` ids ahead serves later statements too, and leaves a gap then.
+    pub fn secure(&mut self, lead: u64) {
+        let (range, mut page) = self.lock();
+        if !range.sequence.file.needs_wal() {
+            return;
+        }
+        let room = rules::Counter::above(Some(range.max)).saturating_sub(page.next());
+        let horizon = page.next() + lead.min(room / 16);
+        let lsn = sequence::covering_record(&mut page)
+            .unwrap_or_else(|| sequence::cover_up_to(&mut page, horizon));
+        drop(page);
+        make_durable(lsn);
+    }
+
     /// Enters a statement's figures in the ledger.
     #[inline]
     pub fn close(mut self, unused_ids: u64) {
@@ -266,6 +293,13 @@ impl Counter {
         });
         if !is_settled {
             settle(&mut rules::Counter::new(1, self.range.max));
+        }
+    }
+
+    /// The same for a statement that has closed its handle. `give_back` may not be called at all.
+    pub fn change_during_abort(table: &Table, give_back: impl FnOnce(&mut rules::Counter)) {
+        if let Some(range) = Sequence::cached(table.sequence).map(|it| Range::new(it, table)) {
+            range.sequence.file.change_during_abort(|page| range.update(page, give_back));
         }
     }
 }

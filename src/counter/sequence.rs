@@ -84,8 +84,6 @@ impl Sequence {
 /// no memory of its own and goes when the sequence goes.
 #[derive(Clone, Copy, Default)]
 pub struct Ledger {
-    /// The start-up that wrote it.
-    pub(super) epoch: u64,
     pub unused_ids: u64,
     pub lock_waits: u64,
     /// A volatile counter that could not be derived has been put at its maximum.
@@ -98,7 +96,6 @@ impl Ledger {
     pub(super) fn read(page: &mut Page<'_>) -> Option<Self> {
         let [epoch, unused_ids, lock_waits, is_barred, ..] = *page.spare();
         (epoch == shared().epoch).then_some(Self {
-            epoch,
             unused_ids,
             lock_waits,
             is_barred: is_barred != 0,
@@ -106,11 +103,11 @@ impl Ledger {
     }
 
     pub(super) fn read_or_new(page: &mut Page<'_>) -> Self {
-        Self::read(page).unwrap_or(Self { epoch: shared().epoch, ..Self::default() })
+        Self::read(page).unwrap_or_default()
     }
 
     pub(super) fn write(self, page: &mut Page<'_>) {
-        let words = [self.epoch, self.unused_ids, self.lock_waits, self.is_barred.into()];
+        let words = [shared().epoch, self.unused_ids, self.lock_waits, self.is_barred.into()];
         page.spare()[..4].copy_from_slice(&words);
         page.mark_dirty();
     }
@@ -123,13 +120,28 @@ impl Ledger {
     }
 }
 
+/// The place in the WAL of a record that is at or above the page's value, if that is the page's last.
+#[inline]
+pub(super) fn covering_record(page: &mut Page<'_>) -> Option<u64> {
+    let [_, _, _, _, lsn, horizon, ..] = *page.spare();
+    (lsn == page.lsn() && page.next() <= horizon).then_some(lsn)
+}
+
+/// Writes such a record, and returns its place.
+pub(super) fn cover_up_to(page: &mut Page<'_>, horizon: u64) -> u64 {
+    page.log_ahead(horizon);
+    let lsn = page.lsn();
+    page.spare()[4..6].copy_from_slice(&[lsn, horizon]);
+    lsn
+}
+
 #[inline]
 pub(super) fn custody(page: &mut Page<'_>) -> Custody {
     let [.., turn, floor] = *page.spare();
-    Custody { turn, floor }
+    // `nextval` and `setval` take no turn themselves.
+    Custody { turn: turn.wrapping_add((!page.was_last_moved_by_us()).into()), floor }
 }
 
-/// This need not dirty the page: it matters only to a running statement, which has it pinned.
 #[inline]
 pub(super) fn set_custody(page: &mut Page<'_>, custody: Custody) {
     let [.., turn, floor] = page.spare();

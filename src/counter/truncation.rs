@@ -67,6 +67,11 @@ pub fn is_any_pending() -> bool {
     !RESTARTS.borrow().is_empty()
 }
 
+#[inline]
+pub fn pending_on(sequence: Oid) -> Option<Rc<Table>> {
+    RESTARTS.borrow().iter().find(|it| it.sequence.oid == sequence).map(|it| Rc::clone(&it.table))
+}
+
 pub fn pending_tables() -> Vec<Rc<Table>> {
     RESTARTS.borrow().iter().map(|restart| Rc::clone(&restart.table)).collect()
 }

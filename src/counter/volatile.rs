@@ -21,7 +21,7 @@ use crate::catalog::{Extension, Table, family};
 use crate::error::{Error, Result};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, Persistence};
+use crate::pg::catalog::{self, Kind, Persistence};
 use crate::pg::storage::scan::Rows;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::{entry, session};
@@ -71,6 +71,30 @@ impl Counter {
     }
 }
 
+/// How far a statement goes to derive a counter, before it bars it instead.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Effort {
+    Full,
+    NoWait,
+    /// It does not ask other servers either, which may never answer.
+    Least,
+}
+
+impl Effort {
+    /// Somebody with no rights to a relation must not be able to hold it up.
+    fn on(self, relation: Oid) -> Self {
+        if catalog::has_any_privilege(relation) { self } else { Self::Least }
+    }
+
+    fn visit(self, relation: Oid, lock: Lock) -> Option<Relation> {
+        if self == Self::Full {
+            Relation::visit(relation, lock)
+        } else {
+            Relation::try_visit(relation, lock)
+        }
+    }
+}
+
 /// Before a statement changes the rows of a table that it has locked.
 #[inline]
 pub fn before_write(table: &Rc<Table>) -> Result<()> {
@@ -83,24 +107,35 @@ pub fn before_write(table: &Rc<Table>) -> Result<()> {
     Ok(())
 }
 
-/// Before DDL that may take rows out of a family. It must be possible to get rid of a partition whose
-/// server is gone, so this does not fail for that. The transaction then cannot derive the counter.
+/// Before DDL that may take rows out of a family, or keep others from deriving its counter. It must
+/// be possible to get rid of a partition whose server is gone, so this does not fail for that. The
+/// transaction then cannot derive the counter.
 pub fn before_ddl(relation: Oid) -> Result<()> {
-    let Some(sequence) = family::counter_of(relation).filter(|&it| may_await_derivation(it)) else {
-        return Ok(());
-    };
-    if !try_deriving(sequence, Relation::visit, true)? {
-        let (mut overtaken, transaction) = (OVERTAKEN.borrow_mut(), session::transaction());
-        overtaken.retain(|&(_, other)| other == transaction);
-        overtaken.push((sequence, transaction));
+    let sequence = family::counter_of(relation).unwrap_or(relation);
+    if is_unlogged(sequence) && is_possible() && !try_deriving(sequence, Effort::Full.on(relation))?
+    {
+        overtake(sequence);
     }
     Ok(())
 }
 
+/// Before a `DROP` that may take any table with it.
+pub fn before_cascade() -> Result<()> {
+    before_any_use()?;
+    REMAINING.borrow().iter().flatten().copied().for_each(overtake);
+    Ok(())
+}
+
+fn overtake(sequence: Oid) {
+    let (mut overtaken, transaction) = (OVERTAKEN.borrow_mut(), session::transaction());
+    overtaken.retain(|&(_, other)| other == transaction);
+    overtaken.push((sequence, transaction));
+}
+
 /// Before `LOCK`, which would keep others from deriving, and may be told not to wait.
 pub fn before_lock(relation: Oid) -> Result<()> {
-    match family::counter_of(relation).filter(|&it| may_await_derivation(it)) {
-        Some(sequence) => try_deriving(sequence, Relation::try_visit, true).map(drop),
+    match family::counter_of(relation).filter(|&it| is_unlogged(it) && is_possible()) {
+        Some(sequence) => try_deriving(sequence, Effort::NoWait.on(relation)).map(drop),
         None => Ok(()),
     }
 }
@@ -108,15 +143,22 @@ pub fn before_lock(relation: Oid) -> Result<()> {
 /// Before a statement uses a sequence that it names.
 #[inline]
 pub fn before_use(sequence: Oid) -> Result<()> {
-    if READY.borrow().contains(&sequence) || !is_possible() {
-        return Ok(());
-    }
-    if may_await_derivation(sequence)
-        && let Some(root) = family::counting_with(sequence)
-        && let Some(_lock) = Relation::visit(root, Lock::AccessShare)
-        && let Some(table) = Table::find(root)
-    {
-        Counter::inspect(&table)?;
+    if READY.borrow().contains(&sequence) || !is_possible() { Ok(()) } else { make_ready(sequence) }
+}
+
+#[cold]
+fn make_ready(sequence: Oid) -> Result<()> {
+    if is_unlogged(sequence) {
+        if !catalog::has_any_privilege(sequence) {
+            return Ok(());
+        }
+        if is_derived(sequence, Effort::Full) == Some(false)
+            && let Some(root) = family::counting_with(sequence)
+            && let Some(_lock) = Relation::visit(root, Lock::AccessShare)
+            && let Some(table) = Table::find(root)
+        {
+            Counter::inspect(&table)?;
+        }
     }
     READY.borrow_mut().insert(sequence);
     Ok(())
@@ -135,11 +177,7 @@ pub fn before_any_use() -> Result<()> {
     };
     let mut remaining = Vec::new();
     for sequence in sequences {
-        // Whoever alters a counter's sequence has derived it first.
-        let Some(_lock) = Relation::try_visit(sequence, Lock::RowExclusive) else { continue };
-        let ledger = ledger_of(sequence);
-        let is_derived = ledger.is_some_and(|ledger| !ledger.is_barred);
-        if !is_derived && !try_deriving(sequence, Relation::try_visit, ledger.is_none())? {
+        if is_unlogged(sequence) && !try_deriving(sequence, Effort::Least)? {
             remaining.push(sequence);
         }
     }
@@ -178,35 +216,35 @@ fn is_possible() -> bool {
 }
 
 fn is_unlogged(sequence: Oid) -> bool {
-    catalog::persistence(sequence) == Some(Persistence::Unlogged)
+    catalog::relation(sequence)
+        .is_some_and(|it| (it.kind, it.persistence) == (Kind::Sequence, Persistence::Unlogged))
 }
 
-fn may_await_derivation(sequence: Oid) -> bool {
-    is_unlogged(sequence)
-        && is_possible()
-        && Relation::try_visit(sequence, Lock::RowExclusive)
-            .is_some_and(|_lock| ledger_of(sequence).is_none_or(|ledger| ledger.is_barred))
+/// `None` if the sequence is locked, or gone.
+fn is_derived(sequence: Oid, effort: Effort) -> Option<bool> {
+    let _lock = effort.visit(sequence, Lock::RowExclusive)?;
+    let ledger = Ledger::read(&mut Sequence::find(sequence)?.file.pin().lock());
+    Some(ledger.is_some_and(|ledger| !ledger.is_barred))
 }
 
-/// The caller holds a lock on the sequence.
-fn ledger_of(sequence: Oid) -> Option<Ledger> {
-    Ledger::read(&mut Sequence::find(sequence)?.file.pin().lock())
-}
-
-/// Derives the counter that `sequence` may be, or else bars it and returns false.
-fn try_deriving(
-    sequence: Oid,
-    visit: fn(Oid, Lock) -> Option<Relation>,
-    may_ask_other_servers: bool,
-) -> Result<bool> {
+/// Derives the counter that `sequence` may be, or else bars it and returns false. Whoever has locked
+/// the sequence has done one or the other first.
+fn try_deriving(sequence: Oid, effort: Effort) -> Result<bool> {
     let Some(root) = family::counting_with(sequence) else { return Ok(true) };
-    let members = family::members(root).into_iter();
-    let locks: Option<Vec<_>> = members.map(|oid| visit(oid, Lock::AccessShare)).collect();
+    match is_derived(sequence, effort) {
+        Some(false) => {}
+        known => return Ok(known.is_some()),
+    }
+    let tables = family::members(root).into_iter().map(|oid| (oid, Lock::AccessShare));
+    let locks: Option<Vec<_>> = tables
+        .chain([(sequence, Lock::RowExclusive)])
+        .map(|(oid, lock)| effort.visit(oid, lock))
+        .collect();
     let derive = || Table::find(root).map_or(Ok(()), |table| Counter::inspect(&table).map(drop));
     let is_derived = match locks {
         None => false,
         Some(_) if highest::is_remote(root) => {
-            may_ask_other_servers && entry::attempt(derive).is_ok()
+            effort != Effort::Least && entry::attempt(derive).is_ok()
         }
         Some(_) => derive().map(|()| true)?,
     };

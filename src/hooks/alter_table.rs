@@ -2,7 +2,7 @@
 
 use super::create_table::requested_width;
 use crate::catalog::{Extension, Table, family};
-use crate::counter::volatile;
+use crate::counter::{Counter, volatile};
 use crate::error::Result;
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
@@ -11,6 +11,7 @@ use crate::pg::nodes::utility::{AlterTable, Alteration};
 use crate::schema::kept::Kept;
 use crate::schema::members::{self, Newcomer};
 use crate::schema::{self, Index, Options, adoption, triggers};
+use crate::statement::lastval;
 
 /// What is left to do once the statement has run.
 #[derive(Default)]
@@ -25,6 +26,8 @@ struct Sequel {
     declared: Vec<String>,
     /// Set if it may give the table a serial key: the one that it has already.
     serial_key: Option<Option<i16>>,
+    /// The sequence that it counts with, which a new default may replace by another of the column's.
+    counter: Option<Oid>,
 }
 
 /// `is_step` if PostgreSQL has made the statement up, in the middle of another.
@@ -33,13 +36,13 @@ pub fn before(
     is_step: bool,
     extension: &Extension,
 ) -> Result<Option<Epilogue>> {
-    let named =
-        statement.table().resolve(Lock::Held).filter(|&oid| schema::check_owner(oid).is_ok());
-    named.map_or(Ok(()), volatile::before_ddl)?;
+    statement.table().resolve(Lock::Held).map_or(Ok(()), volatile::before_ddl)?;
     if statement.alterations().next().is_none() {
         return Ok(None);
     }
     let Some(oid) = statement.lock_table() else { return Ok(None) };
+    // It may fill a new identity column.
+    lastval::before_draw()?;
     let mut columns: Vec<_> =
         Relation::reopen(oid).map_or(Vec::new(), |it| it.columns().map(|it| it.name).collect());
 
@@ -91,6 +94,7 @@ pub fn before(
     }
     if !is_step {
         sequel.serial_key = adoption::serial_key_if_wanted(oid);
+        sequel.counter = Table::find(oid).filter(|it| it.is_root()).map(|it| it.sequence);
         if touches_sequence || !reworked.is_empty() {
             let reached = if reworked.is_empty() { vec![oid] } else { family::members(oid) };
             for table in reached {
@@ -103,6 +107,13 @@ pub fn before(
 
 impl Sequel {
     fn run(self, oid: Oid) -> Result<()> {
+        let is_replaced = |&old: &Oid| {
+            family::counter_of(oid)
+                .is_some_and(|it| it != old && family::counting_with(it) == Some(oid))
+        };
+        if let Some(old) = self.counter.filter(|_| self.kept.is_empty()).filter(is_replaced) {
+            schema::take_new_sequence(oid, Counter::position_of(old).unwrap_or(1))?;
+        }
         self.kept.into_iter().try_for_each(Kept::restore)?;
         if let Some(may_have_missed_ids) = self.may_have_missed_ids {
             triggers::fire_always(oid);

@@ -1,30 +1,73 @@
 //! `COPY FROM`.
 
+use super::distributed;
 use crate::catalog::{Extension, Table};
 use crate::counter::volatile;
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::Lock;
+use crate::neighbours;
+use crate::pg::catalog;
+use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::executor::copy::caller;
-use crate::pg::hooks::Epilogue;
+use crate::pg::hooks::Verdict;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::utils::call::{Call, sql_functions};
+use crate::pg::utils::call::{Call, Value, sql_functions};
+use crate::pg::utils::sql;
 use crate::statement::{copy, frames, lastval};
 
-sql_functions!(copied_row);
+sql_functions!(copied_row, copied_rows);
 
-pub fn before(mut statement: CopyFrom<'_>, key: usize, extension: &Extension) -> Result<Epilogue> {
-    let table = statement.table().resolve(Lock::RowExclusive).and_then(Table::find);
-    table.as_ref().map_or(Ok(()), volatile::before_write)?;
+pub fn before(mut statement: CopyFrom<'_>, key: usize, extension: &Extension) -> Result<Verdict> {
+    let oid = statement.table().resolve(Lock::RowExclusive);
+    let table = oid.map(distributed::find_target).transpose()?.flatten();
+    // The statement refuses anybody else.
+    let allowed = table.as_ref().filter(|table| catalog::has_any_privilege(table.oid));
+    allowed.map_or(Ok(()), volatile::before_write)?;
+    let table = table.filter(|table| table.is_active());
+    if let Some(table) = table.as_ref().filter(|table| neighbours::routes_rows_of(table.oid)) {
+        return run_as_insert(&statement, table, extension).map(Verdict::Copied);
+    }
     frames::begin(key, true, true);
     // The table may have an identity column.
     lastval::before_draw()?;
-    if let Some(table) = table.filter(|table| table.is_active()) {
+    if let Some(table) = table {
         copy::begin(&mut statement, table, extension);
     }
-    Ok(Box::new(|| {
+    Ok(Verdict::Run(Some(Box::new(|| {
         copy::lift_mask();
         frames::end()
-    }))
+    }))))
+}
+
+/// Another extension would read the input itself, and route each row before we could see it.
+fn run_as_insert(statement: &CopyFrom<'_>, table: &Table, extension: &Extension) -> Result<u64> {
+    if table.is_distributed {
+        distributed::check_node(table)?;
+    }
+    if statement.is_source_forbidden() {
+        return Err(Error::ForbiddenSource);
+    }
+    if statement.has_option(c"on_error") {
+        return Err(Error::NotOnDistributed { table: table.name(), what: "COPY with ON_ERROR" });
+    }
+    let mut columns = statement.columns();
+    if let Some(relation) = Relation::reopen(table.oid).filter(|_| columns.is_empty()) {
+        columns.extend(relation.columns().filter(|it| !it.is_computed).map(|it| it.name));
+    }
+    let columns = columns.iter().map(|name| sql::identifier(name)).collect::<Vec<_>>().join(", ");
+    let function = sql::function(extension.routing.ok_or(Error::NeedsUpdate)?.copied_rows);
+    let (name, alias) =
+        (sql::relation(table.oid), sql::identifier(&catalog::relation_name(table.oid)));
+    Ok(statement.run_as(
+        table.oid,
+        &format!(
+            "INSERT INTO {name} ({columns}) OVERRIDING SYSTEM VALUE \
+             SELECT {columns} FROM {function}(NULL::{name}) AS {alias}"
+        ),
+    ))
+}
+
+fn copied_rows(call: &Call) -> Result<Value> {
+    call.return_copied_rows()
 }
 
 fn copied_row(call: &Call) -> Result<bool> {

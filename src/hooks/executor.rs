@@ -2,9 +2,11 @@
 
 use std::cell::Cell;
 
+use super::distributed;
 use crate::catalog::{Extension, Table};
 use crate::counter::{Counter, truncation, volatile};
 use crate::error::Result;
+use crate::neighbours::citus;
 use crate::pg::Oid;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::executor::execution::Execution;
@@ -20,9 +22,15 @@ static NAMED_CALLS: BackendLocal<Cell<(u64, usize)>> = BackendLocal::new(Cell::n
 
 pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
     copy::lift_mask();
-    if !will_run {
-        return Ok(());
+    distributed::forget_fixed_ids();
+    if will_run && execution.may_store() {
+        let inserts = execution.command() == Some(Command::Insert);
+        frames::begin(execution.key(), inserts, execution.is_as_sent());
     }
+    Ok(())
+}
+
+pub fn started(execution: Execution<'_>) -> Result<()> {
     for (relation, is_sequence) in execution.targets_and_sequences() {
         if is_sequence {
             before_use(relation)?;
@@ -30,11 +38,11 @@ pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
             volatile::before_write(&table)?;
         }
     }
-    if execution.may_store() {
-        let inserts = execution.command() == Some(Command::Insert);
-        frames::begin(execution.key(), inserts, execution.is_as_sent());
+    if !execution.may_store() {
+        return Ok(());
     }
-    Ok(())
+    frames::listen(execution)?;
+    if citus::is_loaded() { distributed::started(execution) } else { Ok(()) }
 }
 
 pub fn compiling(callee: Callee) -> Result<()> {
@@ -79,11 +87,7 @@ fn before_sequence_call() -> Result<()> {
         NAMED_CALLS.set((number, left.saturating_sub(1)));
         Ok(left > 0)
     });
-    if is_named.transpose()? == Some(true) {
-        return Ok(());
-    }
-    volatile::before_any_use()?;
-    settle_truncations(|_| true)
+    if is_named.transpose()? == Some(true) { Ok(()) } else { volatile::before_any_use() }
 }
 
 /// Returns how many there are.
@@ -94,14 +98,6 @@ fn before_uses(mut sequences: impl Iterator<Item = Oid>) -> Result<usize> {
 #[inline]
 fn before_use(sequence: Oid) -> Result<()> {
     volatile::before_use(sequence)?;
-    settle_truncations(|table| table.sequence == sequence)
-}
-
-#[inline]
-fn settle_truncations(is_wanted: impl Fn(&Table) -> bool) -> Result<()> {
-    if !truncation::is_any_pending() {
-        return Ok(());
-    }
-    let mut tables = truncation::pending_tables().into_iter().filter(|table| is_wanted(table));
-    tables.try_for_each(|table| Counter::settle_truncation(&table, false))
+    truncation::pending_on(sequence)
+        .map_or(Ok(()), |table| Counter::settle_truncation(&table, false))
 }

@@ -2,8 +2,10 @@
 
 mod alter_sequence;
 mod alter_table;
+mod conversion;
 mod copy;
 mod create_table;
+mod distributed;
 mod executor;
 mod planner;
 mod triggers;
@@ -13,18 +15,29 @@ mod utility;
 use crate::catalog;
 use crate::counter::{Counter, journal, lock, sequence, truncation, volatile};
 use crate::error::Result;
+use crate::neighbours::{citus, timescale};
 use crate::pg::Oid;
 use crate::pg::hooks::{self, Hooks};
+use crate::pg::utils::intercept;
 use crate::schema::index;
-use crate::statement::{self, frames};
+use crate::statement::{self, deferred, frames};
 
 pub fn install() {
+    citus::detect();
+    if timescale::is_preloaded() {
+        hooks::stay_in_front(timescale::is_loaded);
+    }
+    if citus::is_loaded() || timescale::is_preloaded() {
+        intercept::install(conversion::is_one, conversion::around);
+    }
     hooks::install(Hooks {
         plan: planner::plan,
+        sees_every_query: citus::is_loaded(),
         start: executor::start,
-        started: frames::listen,
+        started: executor::started,
         end: frames::end,
         failing: frames::note_failure,
+        unreferenced: frames::note_unreferenced,
         compiling: executor::compiling,
         utility: utility::before,
         truncating: truncate::before_table,
@@ -43,7 +56,7 @@ fn before_commit(is_final: bool) -> Result<()> {
     if truncation::is_any_pending() {
         // Another backend may commit a prepared transaction.
         for table in truncation::pending_tables().iter().filter(|_| !is_final) {
-            Counter::settle_truncation(table, true)?;
+            Counter::settle_truncation(table, false)?;
         }
         truncation::prepare_commit();
     }
@@ -54,11 +67,13 @@ fn before_commit(is_final: bool) -> Result<()> {
 fn abort() {
     statement::copy::lift_mask();
     frames::unwind();
+    deferred::abort();
     truncation::abort();
 }
 
 fn after_transaction() {
     journal::forget();
+    deferred::forget();
     truncation::forget();
     truncate::forget();
     index::forget_promised();

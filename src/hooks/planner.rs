@@ -1,24 +1,31 @@
 //! Before planning: takes the column's default out of an insert, and notes how many rows it has.
 
-use crate::catalog::Table;
+use super::distributed;
 use crate::error::Result;
+use crate::neighbours::citus;
+use crate::pg::hooks::AfterPlanning;
 use crate::pg::nodes::query::{Command, From, Query, RowCount};
 
-pub fn plan(mut query: Query<'_>) -> Result<()> {
-    query.writable_with().for_each(prepare);
-    prepare(query);
-    Ok(())
+pub fn plan(mut query: Query<'_>) -> Result<Option<AfterPlanning>> {
+    if citus::is_loaded() {
+        distributed::fix_insert_ids(&mut query);
+    }
+    query.writable_with().try_for_each(|with| prepare(with, false).map(drop))?;
+    prepare(query, true)
 }
 
-fn prepare(mut query: Query<'_>) {
-    let Some((command @ (Command::Insert | Command::Merge), target)) = query.write() else {
-        return;
+fn prepare(mut query: Query<'_>, is_top: bool) -> Result<Option<AfterPlanning>> {
+    let Some((command, target)) = query.write() else { return Ok(None) };
+    let Some(table) = distributed::find_target(target)?.filter(|table| table.is_active()) else {
+        return Ok(None);
     };
-    let Some(table) = Table::find(target).filter(|table| table.is_active()) else { return };
     query.drop_default(table.column, table.sequence);
-    if command == Command::Insert {
-        query.note_row_count(row_count(&query));
+    let count = if command == Command::Insert { row_count(&query) } else { RowCount::Unknown };
+    if table.is_distributed {
+        return distributed::prepare(&mut query, &table, count, is_top);
     }
+    query.note_row_count(count);
+    Ok(None)
 }
 
 fn row_count(insert: &Query<'_>) -> RowCount {
@@ -26,19 +33,26 @@ fn row_count(insert: &Query<'_>) -> RowCount {
         _ if insert.selects_sets() => RowCount::Unknown,
         From::Nothing => RowCount::Own(1),
         From::Values { rows } => RowCount::Own(rows),
-        From::Subquery(select) if !insert.filters_rows() => rows_passed_on(&select),
+        From::Subquery(select) if !insert.filters_rows() => rows_passed_on(&select, &[insert]),
         _ => RowCount::Unknown,
     }
 }
 
 /// The rows of a `SELECT` that only passes on those of a `VALUES` list or of `unnest`.
-fn rows_passed_on(select: &Query<'_>) -> RowCount {
+/// `outer` are the queries around it, innermost first.
+fn rows_passed_on<'a>(select: &Query<'a>, outer: &[&Query<'a>]) -> RowCount {
+    let levels = [&[select], outer].concat();
     match (select.from(), select.selects_sets()) {
         _ if select.filters_rows() => RowCount::Unknown,
         (From::Nothing, true) if select.selects_only_unnest() => RowCount::Unnested,
         (From::Unnest, false) => RowCount::Unnested,
         (From::Values { rows }, false) => RowCount::PassedOn(rows),
-        (From::Subquery(inner), false) => rows_passed_on(&inner),
+        (From::Subquery(inner), false) => rows_passed_on(&inner, &levels),
+        (From::With { name, levels_up }, false) => {
+            let levels = levels.get(levels_up..).unwrap_or_default();
+            let with = levels.first().and_then(|owner| owner.with_select(name));
+            with.map_or(RowCount::Unknown, |with| rows_passed_on(&with, levels))
+        }
         _ => RowCount::Unknown,
     }
 }

@@ -11,7 +11,7 @@ use autoinc_rules::Source;
 use super::truncate;
 use crate::catalog::{Role, Table};
 use crate::error::{Error, Result};
-use crate::pg::executor::tap::{Firer, Listener};
+use crate::pg::executor::tap::{self, Firer, Listener};
 use crate::pg::executor::trigger::TriggerCall;
 use crate::pg::utils::call::{Call, Value, sql_functions};
 use crate::statement::write::{Way, Write};
@@ -19,14 +19,19 @@ use crate::statement::{copy, frames};
 
 sql_functions!(assign_id, follow_update, reset_counter, begin_row, row_written);
 
+/// The table is `None` for a shard, whose rows got their ids on the coordinator.
 #[inline]
-fn fired_as(call: &Call, role: Role) -> Result<(TriggerCall<'_>, Rc<Table>)> {
+fn fired_as(call: &Call, role: Role) -> Result<(TriggerCall<'_>, Option<Rc<Table>>)> {
     let trigger = call.trigger(role.firing()).ok_or_else(|| role.misuse())?;
-    Table::require(trigger.table()).map(|table| (trigger, table))
+    Table::unless_plain(trigger.table()).map(|table| (trigger, table))
 }
 
 fn assign_id(call: &Call) -> Result<Value> {
+    if tap::follow_late_start(call) {
+        return Ok(().into());
+    }
     let (trigger, table) = fired_as(call, Role::Assign)?;
+    let Some(table) = table else { return Ok(trigger.row().into()) };
     let mut row = trigger.row();
     let given = row.id(table.column);
     let assigned = match Firer::of(&trigger) {
@@ -51,7 +56,7 @@ fn assign_id(call: &Call) -> Result<Value> {
 }
 
 fn follow_update(call: &Call) -> Result<()> {
-    let (trigger, table) = fired_as(call, Role::Follow)?;
+    let (trigger, Some(table)) = fired_as(call, Role::Follow)? else { return Ok(()) };
     let (old, new) = (trigger.row().id(table.column), trigger.updated_row().id(table.column));
     match new {
         Some(id) if old != new => on_its_own(&table, |write| write.updates(old, id)),
@@ -67,7 +72,7 @@ fn on_its_own<T>(table: &Rc<Table>, row: impl FnOnce(&Write) -> Result<T>) -> Re
 }
 
 fn reset_counter(call: &Call) -> Result<()> {
-    truncate::restart(&fired_as(call, Role::Reset)?.1)
+    fired_as(call, Role::Reset)?.1.map_or(Ok(()), |table| truncate::fired(&table))
 }
 
 /// 0.1.0's script declares this function and the next, so their symbols have to stay.

@@ -10,13 +10,13 @@ use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::hooks::{self, Epilogue};
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::{Oid, catalog};
-use crate::{schema, settings};
+use crate::{neighbours, schema, settings};
 
 /// The tables of the running `TRUNCATE`s, those that `CASCADE` has added too.
 static TRUNCATED: BackendLocal<RefCell<Vec<Oid>>> = BackendLocal::new(RefCell::new(Vec::new()));
 
 pub fn before_table(table: Oid) -> Result<()> {
-    if settings::emulates() {
+    if family::counter_of(table).is_some() {
         hooks::watch_commit();
         TRUNCATED.borrow_mut().push(table);
     }
@@ -27,30 +27,39 @@ pub fn forget() {
     TRUNCATED.take();
 }
 
-/// MySQL cannot disable triggers, so there it restarts the counter whatever a test suite has done.
-pub fn before(extension: Extension) -> Option<Epilogue> {
-    let earlier = TRUNCATED.borrow().len();
-    let restart_all = move || {
-        let tables: Vec<_> = TRUNCATED.borrow_mut().iter().skip(earlier).copied().collect();
-        TRUNCATED.borrow_mut().truncate(earlier);
-        let has_fired = |&oid: &Oid| {
-            let triggers = extension.triggers_on(oid);
-            triggers.iter().any(|(role, it)| *role == Role::Reset && it.enabled.fires_now())
-        };
-        let tables = tables.into_iter().filter(|oid| is_locked(*oid) && !has_fired(oid));
-        tables.filter_map(Table::find).filter(|it| it.is_root()).try_for_each(|it| restart(&it))
-    };
-    settings::emulates().then(|| Box::new(restart_all) as Epilogue)
+/// From the trigger. Rows that another extension keeps are still there, until the statement's end.
+pub fn fired(table: &Rc<Table>) -> Result<()> {
+    if neighbours::routes_rows_of(table.oid) { Ok(()) } else { restart(table) }
 }
 
-/// After `TRUNCATE ONLY` the children have their rows, and their writers. The counter then stays.
-pub fn restart(table: &Rc<Table>) -> Result<()> {
-    if !family::members(table.root).into_iter().all(is_locked) {
+/// Restarts the counters that the trigger has left. MySQL cannot disable triggers, so there that
+/// happens whatever a test suite has done to them.
+pub fn before(extension: Extension) -> Epilogue {
+    let earlier = TRUNCATED.borrow().len();
+    Box::new(move || {
+        let tables: Vec<_> = TRUNCATED.borrow().iter().skip(earlier).copied().collect();
+        TRUNCATED.borrow_mut().truncate(earlier);
+        let is_left = |&oid: &Oid| {
+            let triggers = extension.triggers_on(oid);
+            let has_fired =
+                triggers.iter().any(|(role, it)| *role == Role::Reset && it.enabled.fires_now());
+            if has_fired { neighbours::routes_rows_of(oid) } else { settings::emulates() }
+        };
+        let tables = tables.into_iter().filter(|&oid| is_locked(oid)).filter(is_left);
+        tables.filter_map(Table::find).filter(|it| it.is_root()).try_for_each(|it| restart(&it))
+    })
+}
+
+/// After `TRUNCATE ONLY` the children have their rows, and their writers. The counter then stays,
+/// unless `RESTART IDENTITY` has moved it, and waited for those writers.
+fn restart(table: &Rc<Table>) -> Result<()> {
+    let start = restarted_at(table);
+    if start.is_none() && !family::members(table.root).into_iter().all(is_locked) {
         return Ok(());
     }
     // A trigger may have inserted rows since.
     let floor = schema::floor(table.root, &table.column_name);
-    Counter::restart_truncated(table, restarted_at(table).unwrap_or(1).max(floor))
+    Counter::restart_truncated(table, start.unwrap_or(1).max(floor))
 }
 
 fn is_locked(relation: Oid) -> bool {

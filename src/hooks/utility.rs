@@ -1,32 +1,38 @@
 //! Utility statements: what to do before each, and what once it has succeeded.
 
 use super::{alter_sequence, alter_table, copy, create_table, truncate};
-use crate::catalog::{Extension, Table, family};
-use crate::counter::{Counter, volatile};
+use crate::catalog::{Extension, family};
+use crate::counter::volatile;
 use crate::error::{Error, Result};
+use crate::neighbours::citus;
 use crate::pg::Oid;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, Class, Kind, inheritance};
-use crate::pg::hooks::{Epilogue, Pending};
-use crate::pg::nodes::utility::{self, RelationName, Utility};
+use crate::pg::catalog::relation::Lock;
+use crate::pg::catalog::{self, Class, Kind, Persistence};
+use crate::pg::hooks::{Epilogue, Pending, Verdict};
+use crate::pg::nodes::utility::{CreateTrigger, RelationName, Utility};
 use crate::pg::utils::session;
 use crate::schema::{self, members, triggers};
 use crate::statement::{self, insert_id};
 
-pub fn before(Pending { statement, key, is_step }: Pending<'_>) -> Result<Option<Epilogue>> {
+pub fn before(Pending { statement, key, is_step }: Pending<'_>) -> Result<Verdict> {
     statement::copy::lift_mask();
+    match (statement, Extension::get()) {
+        (Utility::CopyFrom(statement), Some(extension)) => copy::before(statement, key, &extension),
+        (statement, _) => before_other(statement, is_step).map(Verdict::Run),
+    }
+}
+
+fn before_other(statement: Utility<'_>, is_step: bool) -> Result<Option<Epilogue>> {
     if let Utility::DiscardAll = statement {
         return Ok(Some(Box::new(|| {
             insert_id::reset();
             Ok(())
         })));
     }
-    // pg_upgrade makes every object itself, exactly as it was.
-    let Some(extension) = Extension::get().filter(|_| !session::is_binary_upgrade()) else {
-        return Ok(None);
-    };
+    // pg_upgrade makes every object itself, exactly as it was. So does a coordinator on its workers.
+    let is_dictated = session::is_binary_upgrade() || citus::is_internal_session();
+    let Some(extension) = Extension::get().filter(|_| !is_dictated) else { return Ok(None) };
     let (epilogue, may_use_types) = match statement {
-        Utility::CopyFrom(statement) => return copy::before(statement, key, &extension).map(Some),
         Utility::Lock(names) => {
             return found(&names).try_for_each(volatile::before_lock).map(|()| None);
         }
@@ -40,18 +46,20 @@ pub fn before(Pending { statement, key, is_step }: Pending<'_>) -> Result<Option
             (alter_table::before(statement, is_step, &extension)?, true)
         }
         Utility::AlterSequence(name) => (alter_sequence::before(name, is_step)?, false),
-        Utility::CreateTrigger { table, function } => {
-            (add_trigger(table, utility::trigger_function(function), &extension), false)
+        Utility::CreateTrigger(statement) => (create_trigger(statement, &extension), false),
+        Utility::RenameTrigger(table) => {
+            found(&[table]).try_for_each(volatile::before_ddl)?;
+            (add_trigger(table, Oid::INVALID, &extension), false)
         }
-        Utility::RenameTrigger(table) => (add_trigger(table, Oid::INVALID, &extension), false),
-        Utility::Truncate => (truncate::before(extension), false),
-        Utility::DropTables(names) => {
-            let mut members = found(&names).filter(|&oid| !inheritance::parents(oid).is_empty());
-            return members.try_for_each(volatile::before_ddl).map(|()| None);
+        Utility::Truncate => (Some(truncate::before(extension)), false),
+        Utility::Exclusive(names) => {
+            return found(&names).try_for_each(volatile::before_ddl).map(|()| None);
         }
-        Utility::DropCascade => return volatile::before_any_use().map(|()| None),
+        Utility::DropCascade => return volatile::before_cascade().map(|()| None),
         Utility::DropExtensions(names) => (drop_extension(&names)?, false),
-        Utility::UseOfTypes | Utility::DiscardAll => (None, true),
+        Utility::Install => (Some(Box::new(triggers::complete_all) as Epilogue), false),
+        Utility::UseOfTypes => (None, true),
+        Utility::CopyFrom(_) | Utility::DiscardAll => (None, false),
     };
     Ok((epilogue.is_some() || may_use_types).then(|| -> Epilogue {
         Box::new(move || {
@@ -84,6 +92,16 @@ fn check_types_unused(extension: &Extension) -> Result<()> {
     })
 }
 
+/// A tool that makes a table anew repeats its triggers, which the new primary key may have brought.
+fn create_trigger(mut statement: CreateTrigger<'_>, extension: &Extension) -> Option<Epilogue> {
+    let (function, name) = (statement.function(), statement.name());
+    let ours = extension.triggers_on(statement.table().resolve(Lock::Held)?);
+    if ours.iter().any(|(_, it)| it.function == function && it.name == name) {
+        statement.allow_replacing();
+    }
+    add_trigger(statement.table(), function, extension)
+}
+
 /// `function` is that of a new trigger, or invalid for one that gets a new name.
 fn add_trigger(table: RelationName<'_>, function: Oid, extension: &Extension) -> Option<Epilogue> {
     let (table, role) = (table.resolve(Lock::Held)?, extension.role_of(function));
@@ -101,19 +119,16 @@ fn drop_extension(names: &[String]) -> Result<Option<Epilogue>> {
         return Ok(None);
     }
     let mut counters = Vec::new();
-    for root in catalog::unlogged_sequences().into_iter().filter_map(family::counting_with) {
-        let Some(relation) = Relation::visit(root, Lock::AccessShare) else { continue };
-        let Some(table) = Table::find(root) else { continue };
-        Counter::settle_truncation(&table, true)?;
-        let ledger = Counter::inspect(&table)?.ledger();
-        if schema::has_volatile_counter_but_durable_rows(&table) {
-            counters.push((table, ledger, relation.facts().owner));
+    for sequence in catalog::unlogged_sequences() {
+        let root = family::counting_with(sequence).and_then(catalog::relation);
+        if let Some(root) = root.filter(|root| root.persistence == Persistence::Logged) {
+            session::as_user(root.owner, || volatile::before_use(sequence))?;
+            counters.push((sequence, root.owner));
         }
     }
     Ok(Some(Box::new(move || {
-        counters.into_iter().try_for_each(|(table, ledger, owner)| {
-            session::as_user(owner, || schema::set_logged(table.sequence, true));
-            Counter::restore_ledger(&table, ledger)
+        counters.into_iter().try_for_each(|(sequence, owner)| {
+            session::as_user(owner, || schema::set_logged(sequence, true))
         })
     })))
 }

@@ -201,3 +201,68 @@ pub fn is_sequence_dump_function(function: Oid) -> bool {
         false
     };
 }
+
+pub type Visitor = unsafe extern "C-unwind" fn(*mut pg_sys::Node, *mut std::ffi::c_void) -> bool;
+
+// From 16 on, macros have the walkers' names. They are called unguarded: a walk is guarded as a whole.
+unsafe extern "C" {
+    #[cfg_attr(not(feature = "pg15"), link_name = "query_tree_walker_impl")]
+    fn query_tree_walker(
+        query: *mut pg_sys::Query,
+        visit: Visitor,
+        argument: *mut std::ffi::c_void,
+        flags: i32,
+    ) -> bool;
+    #[cfg_attr(feature = "pg15", link_name = "expression_tree_walker")]
+    #[cfg_attr(not(feature = "pg15"), link_name = "expression_tree_walker_impl")]
+    pub fn walk_expression(
+        node: *mut pg_sys::Node,
+        visit: Visitor,
+        argument: *mut std::ffi::c_void,
+    ) -> bool;
+}
+
+/// Visits a query's range table entries too.
+///
+/// # Safety
+/// As for `query_tree_walker`.
+pub unsafe fn walk_query(
+    query: *mut pg_sys::Query,
+    visit: Visitor,
+    argument: *mut std::ffi::c_void,
+) -> bool {
+    // SAFETY: As the caller promises.
+    unsafe { query_tree_walker(query, visit, argument, pg_sys::QTW_EXAMINE_RTES_BEFORE as i32) }
+}
+
+/// Runs a plan that returns no rows, and returns how many it has written.
+///
+/// # Safety
+/// `plan` is valid and was made from `source`, and there is an active snapshot.
+pub unsafe fn run_plan(plan: *mut pg_sys::PlannedStmt, source: *const std::ffi::c_char) -> u64 {
+    let (none, forward) = (std::ptr::null_mut::<()>(), pg_sys::ScanDirection::ForwardScanDirection);
+    // SAFETY: As the caller promises.
+    unsafe {
+        let (snapshot, nowhere) = (pg_sys::GetActiveSnapshot(), pg_sys::None_Receiver);
+        let query = pg_sys::CreateQueryDesc(
+            plan,
+            source,
+            snapshot,
+            none.cast(),
+            nowhere,
+            none.cast(),
+            none.cast(),
+            0,
+        );
+        pg_sys::ExecutorStart(query, 0);
+        #[cfg(not(feature = "pg18"))]
+        pg_sys::ExecutorRun(query, forward, 0, true);
+        #[cfg(feature = "pg18")]
+        pg_sys::ExecutorRun(query, forward, 0);
+        let count = (*(*query).estate).es_processed;
+        pg_sys::ExecutorFinish(query);
+        pg_sys::ExecutorEnd(query);
+        pg_sys::FreeQueryDesc(query);
+        count
+    }
+}

@@ -4,12 +4,15 @@ use std::ffi::{c_char, c_int};
 
 use pgrx::pg_sys::{self, Oid};
 
+pub const C_LANGUAGE: Oid = Oid::from_u32(13);
 pub const PG_ATTRDEF: Oid = Oid::from_u32(2604);
 pub const PG_DEPEND: Oid = Oid::from_u32(2608);
 pub const PG_DEPEND_REFERENCE_INDEX: Oid = Oid::from_u32(2674);
 pub const PG_INHERITS: Oid = Oid::from_u32(2611);
 pub const PG_INHERITS_RELID_INDEX: Oid = Oid::from_u32(2680);
 pub const PG_TRIGGER_RELID_INDEX: Oid = Oid::from_u32(2701);
+pub const PG_READ_SERVER_FILES: Oid = Oid::from_u32(4569);
+pub const PG_EXECUTE_SERVER_PROGRAM: Oid = Oid::from_u32(4571);
 pub const PG_READ_ALL_DATA: Oid = Oid::from_u32(6181);
 pub const XLOG_SEQ_LOG: u8 = 0;
 
@@ -72,6 +75,11 @@ guarded_functions! {
         parent: Oid, omit_detached: bool, lock: c_int,
         detached_exist: *mut bool, detached_xmin: *mut pg_sys::TransactionId
     ) -> *mut pg_sys::List;
+    fn coerce_to_target_type(
+        parser: *mut pg_sys::ParseState, value: *mut pg_sys::Node, from: Oid, to: Oid, modifier: i32,
+        context: pg_sys::CoercionContext::Type, form: pg_sys::CoercionForm::Type, location: c_int
+    ) -> *mut pg_sys::Node;
+    fn SyncRepWaitForLSN(lsn: pg_sys::XLogRecPtr, is_commit: bool);
     fn ArrayGetNItems(ndim: c_int, dims: *const c_int) -> c_int;
     fn GetAttrDefaultColumnAddress(attrdefoid: Oid) -> pg_sys::ObjectAddress;
 }
@@ -102,6 +110,7 @@ pub mod bare {
         pub fn autoinc_copy_executor(
             cstate: pg_sys::CopyFromState,
         ) -> *mut pg_sys::ModifyTableState;
+        pub fn autoinc_copy_skip_defaults(cstate: pg_sys::CopyFromState);
         pub fn autoinc_copy_line(cstate: pg_sys::CopyFromState) -> u64;
     }
 

@@ -8,10 +8,11 @@
 #![allow(ffi_unwind_calls, reason = "the previous hooks are called unguarded on purpose")]
 
 use std::cell::{Cell, OnceCell};
-use std::ffi::{c_char, c_int, c_void};
+use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ptr;
 
 use pgrx::PgMemoryContexts;
+use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 use pgrx::pg_sys::{self, CmdType, NodeTag, Oid};
 
 use crate::error::Result;
@@ -21,6 +22,7 @@ use crate::pg::executor::execution::Execution;
 use crate::pg::executor::nesting::{self, Failure, Work};
 use crate::pg::ffi::bare;
 use crate::pg::nodes::SequenceFunction;
+use crate::pg::nodes::plant::Plan;
 use crate::pg::nodes::query::Query;
 use crate::pg::nodes::utility::Utility;
 use crate::pg::utils::entry::guarded;
@@ -29,6 +31,16 @@ use crate::pg::utils::sql;
 
 /// Work to do once a utility statement has succeeded. It must not hold a relation open.
 pub type Epilogue = Box<dyn FnOnce() -> Result<()>>;
+
+/// Work to do on a query's plan.
+pub type AfterPlanning = Box<dyn FnOnce(Plan<'_>) -> Result<()>>;
+
+/// What is to become of a utility statement.
+pub enum Verdict {
+    Run(Option<Epilogue>),
+    /// It is a `COPY`, and has been run in another way, for this many rows.
+    Copied(u64),
+}
 
 /// A utility statement that is about to run.
 pub struct Pending<'a> {
@@ -50,16 +62,20 @@ pub enum Callee {
 
 pub struct Hooks {
     /// A query that may write is about to be planned.
-    pub plan: fn(Query<'_>) -> Result<()>,
+    pub plan: fn(Query<'_>) -> Result<Option<AfterPlanning>>,
+    /// Whether `plan` and `start` are for every query.
+    pub sees_every_query: bool,
     /// A query that writes or reads a sequence is about to be set up. False if only to explain it.
     pub start: fn(Execution<'_>, bool) -> Result<()>,
-    /// A query that may store rows has been set up, and is about to run.
+    /// It has been set up, the user's rights have been checked, and it is about to run.
     pub started: fn(Execution<'_>) -> Result<()>,
-    /// It has run, and so have its AFTER triggers.
+    /// One that may store rows has run, and so have its AFTER triggers.
     pub end: fn() -> Result<()>,
     /// An error has been raised under the statement with this key.
     pub failing: fn(usize, Failure),
-    pub utility: fn(Pending<'_>) -> Result<Option<Epilogue>>,
+    /// Nothing has caught the error for a row of this table that refers to no other.
+    pub unreferenced: fn(&CStr),
+    pub utility: fn(Pending<'_>) -> Result<Verdict>,
     /// A table is about to be truncated, if the user turns out to be allowed to.
     pub truncating: fn(Oid) -> Result<()>,
     pub dropping_database: fn(Oid),
@@ -86,6 +102,7 @@ struct Chain {
     finish: pg_sys::ExecutorFinish_hook_type,
     utility: pg_sys::ProcessUtility_hook_type,
     object_access: pg_sys::object_access_hook_type,
+    report: pg_sys::emit_log_hook_type,
 }
 
 static CHAIN: BackendLocal<OnceCell<Chain>> = BackendLocal::new(OnceCell::new());
@@ -114,8 +131,9 @@ pub fn install(ours: Hooks) {
             start: (&raw mut pg_sys::ExecutorStart_hook).replace(Some(executor_start)),
             run: (&raw mut pg_sys::ExecutorRun_hook).replace(Some(executor_run)),
             finish: (&raw mut pg_sys::ExecutorFinish_hook).replace(Some(executor_finish)),
-            utility: (&raw mut pg_sys::ProcessUtility_hook).replace(Some(process_utility)),
+            utility: (&raw mut pg_sys::ProcessUtility_hook).replace(Some(process_utility::<false>)),
             object_access: (&raw mut pg_sys::object_access_hook).replace(Some(object_access)),
+            report: (&raw mut pg_sys::emit_log_hook).replace(Some(report)),
         }
     });
 }
@@ -134,6 +152,11 @@ unsafe fn notify(body: impl FnOnce()) {
     }
 }
 
+/// Keeps a value across a call that may `longjmp`. The current memory context drops it then.
+fn leave_to_context<T>(value: T) -> *mut Option<T> {
+    PgMemoryContexts::CurrentMemoryContext.leak_and_drop_on_delete(Some(value))
+}
+
 unsafe extern "C-unwind" fn planner(
     query: *mut pg_sys::Query,
     text: *const c_char,
@@ -142,10 +165,20 @@ unsafe extern "C-unwind" fn planner(
 ) -> *mut pg_sys::PlannedStmt {
     // SAFETY: The arguments are the planner's, and are passed on.
     unsafe {
-        if (*query).commandType != CmdType::CMD_SELECT || (*query).hasModifyingCTE {
-            guarded(|| (chain().ours.plan)(Query::new(&mut *query)));
+        let (chain, mut after) = (chain(), None);
+        if (*query).commandType != CmdType::CMD_SELECT
+            || (*query).hasModifyingCTE
+            || chain.ours.sees_every_query
+        {
+            after =
+                guarded(|| Ok((chain.ours.plan)(Query::new(&mut *query))?.map(leave_to_context)));
         }
-        chain().planner.unwrap_or(bare::standard_planner)(query, text, options, parameters)
+        let plan =
+            chain.planner.unwrap_or(bare::standard_planner)(query, text, options, parameters);
+        if let Some(after) = after {
+            guarded(|| (*after).take().map_or(Ok(()), |after| after(Plan(&mut *plan))));
+        }
+        plan
     }
 }
 
@@ -162,13 +195,15 @@ unsafe extern "C-unwind" fn executor_start(query: *mut pg_sys::QueryDesc, flags:
     unsafe {
         let (execution, chain) = (Execution::new(query), chain());
         let will_run = flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as c_int == 0;
-        if execution.may_store() || execution.targets_and_sequences().next().is_some() {
+        let is_watched =
+            execution.may_store() || execution.targets_and_sequences().next().is_some();
+        if is_watched || chain.ours.sees_every_query {
             guarded(|| (chain.ours.start)(execution, will_run));
         }
-        activate(Work::Start(query), execution.key(), || {
+        activate(Work::Start { query, will_run }, execution.key(), || {
             chain.start.unwrap_or(bare::standard_ExecutorStart)(query, flags);
         });
-        if will_run && execution.may_store() {
+        if will_run && is_watched {
             guarded(|| (chain.ours.started)(execution));
         }
     }
@@ -192,7 +227,43 @@ unsafe extern "C-unwind" fn executor_finish(query: *mut pg_sys::QueryDesc) {
     }
 }
 
-unsafe extern "C-unwind" fn process_utility(
+/// The utility hook that ours was put in front of a second time, if it has been.
+static OVERTAKEN: BackendLocal<Cell<pg_sys::ProcessUtility_hook_type>> =
+    BackendLocal::new(Cell::new(None));
+type Analyzer = (fn() -> bool, pg_sys::post_parse_analyze_hook_type);
+static ANALYZER: BackendLocal<OnceCell<Analyzer>> = BackendLocal::new(OnceCell::new());
+
+/// For a library that sets its utility hook in each session, in front of ours, and does not pass every
+/// statement on. Once it `has_loaded`, ours goes in front of that.
+pub fn stay_in_front(has_loaded: fn() -> bool) {
+    // SAFETY: Hooks are set once, while the postmaster loads the library.
+    ANALYZER.get_or_init(|| {
+        (has_loaded, unsafe { (&raw mut pg_sys::post_parse_analyze_hook).replace(Some(analyzed)) })
+    });
+}
+
+unsafe extern "C-unwind" fn analyzed(
+    parser: *mut pg_sys::ParseState,
+    query: *mut pg_sys::Query,
+    jumble: *mut pg_sys::JumbleState,
+) {
+    let &(has_loaded, previous) = ANALYZER.get().expect("the hook is set along with this");
+    // SAFETY: The arguments are passed on, and this frame has nothing to drop.
+    unsafe {
+        if let Some(previous) = previous {
+            previous(parser, query, jumble);
+        }
+        if !(*query).utilityStmt.is_null()
+            && OVERTAKEN.get().is_none()
+            && guarded(|| Ok(has_loaded()))
+        {
+            OVERTAKEN
+                .set((&raw mut pg_sys::ProcessUtility_hook).replace(Some(process_utility::<true>)));
+        }
+    }
+}
+
+unsafe extern "C-unwind" fn process_utility<const IS_IN_FRONT: bool>(
     mut statement: *mut pg_sys::PlannedStmt,
     text: *const c_char,
     mut is_read_only: bool,
@@ -209,6 +280,21 @@ unsafe extern "C-unwind" fn process_utility(
         let tag = (*(*statement).utilityStmt).type_;
         let (mut epilogue, mut work) = (None, Work::Utility);
         let key = (&raw const work).addr();
+        let next = if IS_IN_FRONT { OVERTAKEN.get() } else { chain().utility };
+        if !IS_IN_FRONT && OVERTAKEN.get().is_some() {
+            let next = next.unwrap_or(bare::standard_ProcessUtility);
+            return next(
+                statement,
+                text,
+                is_read_only,
+                context,
+                parameters,
+                environment,
+                destination,
+                completion,
+            );
+        }
+        let mut copied = None;
         if matches!(tag, NodeTag::T_CallStmt | NodeTag::T_DoStmt) {
             let may_commit =
                 matches!(context, PROCESS_UTILITY_TOPLEVEL | PROCESS_UTILITY_QUERY_NONATOMIC);
@@ -226,13 +312,20 @@ unsafe extern "C-unwind" fn process_utility(
                     work = Work::Copy(copy.table().resolve(Lock::Held).unwrap_or(Oid::INVALID));
                 }
                 let is_step = context == PROCESS_UTILITY_SUBCOMMAND;
-                Ok((chain().ours.utility)(Pending { statement, key, is_step })?.map(|epilogue| {
-                    PgMemoryContexts::CurrentMemoryContext.leak_and_drop_on_delete(Some(epilogue))
-                }))
+                match (chain().ours.utility)(Pending { statement, key, is_step })? {
+                    Verdict::Run(epilogue) => return Ok(epilogue.map(leave_to_context)),
+                    Verdict::Copied(count) => copied = Some(count),
+                }
+                Ok(None)
             });
         }
+        if let Some(nprocessed) = copied {
+            let done =
+                pg_sys::QueryCompletion { commandTag: pg_sys::CommandTag::CMDTAG_COPY, nprocessed };
+            return completion.as_mut().map_or((), |completion| *completion = done);
+        }
         activate(work, key, || {
-            chain().utility.unwrap_or(bare::standard_ProcessUtility)(
+            next.unwrap_or(bare::standard_ProcessUtility)(
                 statement,
                 text,
                 is_read_only,
@@ -279,6 +372,25 @@ unsafe extern "C-unwind" fn object_access(
                 notify(|| (ours.dropping_database)(object))
             }
             _ => {}
+        }
+    }
+}
+
+/// The only sight of an error that is raised at commit, where no statement is running.
+unsafe extern "C-unwind" fn report(error: *mut pg_sys::ErrorData) {
+    // SAFETY: The report is current, and its strings are null or valid. This frame has nothing
+    // to drop.
+    unsafe {
+        let pg_sys::ErrorData { sqlerrcode, table_name, message_id, .. } = *error;
+        if sqlerrcode == ERRCODE_FOREIGN_KEY_VIOLATION as c_int
+            && !table_name.is_null()
+            && !message_id.is_null()
+            && CStr::from_ptr(message_id).to_bytes().starts_with(b"insert or update")
+        {
+            (chain().ours.unreferenced)(CStr::from_ptr(table_name));
+        }
+        if let Some(previous) = chain().report {
+            previous(error);
         }
     }
 }

@@ -1,10 +1,11 @@
 //! Making a column managed: first working out the result, then the DDL that gets there.
 
-use super::members::Newcomer;
+use super::members::{self, Newcomer};
 use super::{Candidate, adoption, floor, set_persistent, triggers};
 use crate::catalog::{Table, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
+use crate::neighbours::citus;
 use crate::pg::Oid;
 use crate::pg::catalog::{self, SequenceOptions};
 use crate::pg::utils::sql;
@@ -76,8 +77,10 @@ impl Attachment {
         if candidate.managed.is_none() && !candidate.column.not_null && candidate.has_null_ids() {
             return Err(Error::NullIds { table: table(), column: candidate.column.name });
         }
-        let persistent =
-            options.persistent.or(candidate.managed.is_none().then(settings::persistent));
+        let persistent = options.persistent.or(candidate
+            .managed
+            .is_none()
+            .then(|| settings::persistent() || citus::is_distributed(candidate.table)));
         Ok(Self { candidate, before, position: wanted.max(floor), max_value: max, persistent })
     }
 
@@ -109,7 +112,8 @@ impl Attachment {
         adoption::set_detached(candidate.make_serial()?, false);
         triggers::create_all(candidate.table, &candidate.column.name)?;
         self.set_counter()?;
-        children.into_iter().try_for_each(Newcomer::admit)
+        children.into_iter().try_for_each(Newcomer::admit)?;
+        members::check_one_family(candidate.table)
     }
 
     pub(super) fn set_counter(&self) -> Result<()> {
@@ -119,14 +123,10 @@ impl Attachment {
         let is_in_shape =
             |it: SequenceOptions| (it.width, it.max) == (candidate.width, self.max_value);
         if !catalog::sequence_options(sequence).is_some_and(is_in_shape) {
-            let ledger = candidate
-                .managed
-                .as_ref()
-                .map(Counter::inspect)
-                .transpose()?
-                .map(|mut it| it.ledger());
+            let ledger =
+                candidate.managed.as_ref().map(|_| Counter::save_ledger(sequence)).transpose()?;
             self.resize(sequence);
-            ledger.map(|ledger| Counter::restore_ledger(&table, ledger)).transpose()?;
+            Counter::restore_ledger(sequence, ledger.unwrap_or_default());
         }
         Counter::restart(&table, self.position)?;
         self.persistent.map_or(Ok(()), |persistent| set_persistent(&table, persistent))
@@ -136,12 +136,11 @@ impl Attachment {
     fn resize(&self, sequence: Oid) {
         let start =
             catalog::sequence_options(sequence).map_or(1, |it| it.start.min(self.max_value));
-        sql::execute(&format!(
-            "ALTER SEQUENCE {} AS pg_catalog.{} MAXVALUE {} START {start} RESTART",
-            sql::relation(sequence),
-            self.candidate.width.type_name(),
-            self.max_value,
-        ));
+        let (width, max) = (self.candidate.width.type_name(), self.max_value);
+        super::alter_sequence(
+            sequence,
+            &format!("AS pg_catalog.{width} MAXVALUE {max} START {start} RESTART"),
+        );
     }
 }
 
@@ -166,7 +165,9 @@ impl Candidate {
             sql::execute(&format!("ALTER SEQUENCE {name} OWNED BY {table}.{column}"));
         }
         if self.lacks_default {
-            set_default(self.table, &self.column.name, sequence);
+            // Citus allows none on a distribution column, and only the coordinator needs one.
+            let set = || set_default(self.table, &self.column.name, sequence);
+            if citus::is_distributed(self.table) { citus::on_this_node(set) } else { set() }
         }
         if !self.column.not_null {
             sql::execute(&format!("ALTER TABLE {table} ALTER {column} SET NOT NULL"));

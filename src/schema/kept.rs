@@ -82,7 +82,10 @@ impl Kept {
             _ => return Err(Error::NotInteger { table, column: name }),
         };
         for (member, trigger) in &self.lifted {
-            triggers::create(*member, Role::Follow, &trigger.name, &name);
+            // A hypertable has given its chunks theirs.
+            if follow_trigger(*member).is_none() {
+                triggers::create(*member, Role::Follow, &trigger.name, Some(&name));
+            }
             if trigger.enabled == Enabled::Never {
                 triggers::disable(*member, &trigger.name);
             }
@@ -103,7 +106,7 @@ impl Kept {
         }
         let table = Table::require(oid)?;
         super::check_sequence(table.sequence)?;
-        Counter::restore_ledger(&table, former.ledger)?;
+        Counter::restore_ledger(table.sequence, former.ledger);
         super::set_persistent(&table, former.is_persistent)?;
         if is_handed_over || !self.lifted.is_empty() {
             let is_wider = Some(width) > self.column.width;

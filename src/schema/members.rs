@@ -51,6 +51,7 @@ impl Newcomer {
     pub fn admit(self) -> Result<()> {
         catalog::invalidate(self.oid);
         catalog::see_changes();
+        check_one_family(self.oid)?;
         let Some(table) = Table::find(self.oid).filter(|table| !table.is_root()) else {
             return Ok(());
         };
@@ -101,6 +102,18 @@ impl Newcomer {
             }
         }
     }
+}
+
+/// Refuses inheritance that would have a table draw from two counters.
+pub(super) fn check_one_family(table: Oid) -> Result<()> {
+    let children = family::members(table).into_iter();
+    for child in children.filter(|&it| catalog::relation(it).is_some_and(|it| !it.is_partition)) {
+        if let [first, second, ..] = family::roots_above(child)[..] {
+            let [table, first, second] = [child, first, second].map(catalog::relation_name);
+            return Err(Error::TwoFamilies { table, first, second });
+        }
+    }
+    Ok(())
 }
 
 fn shares_column(parent: Oid, own: &Table) -> bool {

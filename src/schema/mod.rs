@@ -18,6 +18,7 @@ pub use self::index::Index;
 use crate::catalog::{Table, family};
 use crate::counter::{self, Counter};
 use crate::error::{Error, Result};
+use crate::neighbours::citus;
 use crate::pg::catalog::Persistence;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::storage::scan::Rows;
@@ -95,32 +96,45 @@ pub fn detach(oid: Oid) -> Result<()> {
 }
 
 /// As an ordinary sequence, such a counter would start again from 1 after a crash.
-pub fn has_volatile_counter_but_durable_rows(table: &Table) -> bool {
+fn has_volatile_counter_but_durable_rows(table: &Table) -> bool {
     catalog::persistence(table.sequence) == Some(Persistence::Unlogged)
         && catalog::persistence(table.root) == Some(Persistence::Logged)
 }
 
 /// A temporary table's counter lasts as long as the table either way.
 pub fn set_persistent(table: &Rc<Table>, persistent: bool) -> Result<()> {
+    if table.is_distributed && !persistent {
+        return Err(Error::VolatileOnDistributed { table: table.name() });
+    }
     let unwanted = if persistent { Persistence::Unlogged } else { Persistence::Logged };
     if catalog::persistence(table.sequence) != Some(unwanted) {
         return Ok(());
     }
     Relation::open(table.sequence, Lock::AccessExclusive);
-    Counter::settle_truncation(table, true)?;
-    let ledger = Counter::inspect(table)?.ledger();
-    set_logged(table.sequence, persistent);
-    Counter::restore_ledger(table, ledger)
+    set_logged(table.sequence, persistent)
 }
 
-pub fn set_logged(sequence: Oid, logged: bool) {
+pub fn set_logged(sequence: Oid, logged: bool) -> Result<()> {
     let kind = if logged { "LOGGED" } else { "UNLOGGED" };
-    sql::execute(&format!("ALTER SEQUENCE {} SET {kind}", sql::relation(sequence)));
+    let ledger = Counter::save_ledger(sequence)?;
+    alter_sequence(sequence, &format!("SET {kind}"));
+    Counter::restore_ledger(sequence, ledger);
+    Ok(())
+}
+
+fn alter_sequence(sequence: Oid, action: &str) {
+    citus::on_this_node(|| {
+        sql::execute(&format!("ALTER SEQUENCE {} {action}", sql::relation(sequence)))
+    });
 }
 
 /// The lowest position at which the counter offers no id that a row has.
 pub fn floor(table: Oid, column: &str) -> u64 {
-    rules::Counter::above(counter::highest_id(table, column, Rows::Current))
+    let position = rules::Counter::above(counter::highest_id(table, column, Rows::Current));
+    // The rows of another session's temporary child cannot be seen. The counter has passed them.
+    let is_hidden = |oid| catalog::relation(oid).is_some_and(|it| it.belongs_to_other_session());
+    let hidden = family::members(table).into_iter().find(|&oid| is_hidden(oid));
+    hidden.and_then(family::counter_of).and_then(Counter::position_of).unwrap_or(1).max(position)
 }
 
 /// `AUTO_INCREMENT = position`. The caller has locked out the table's writers.

@@ -3,6 +3,7 @@
 use super::{candidate, check_owner};
 use crate::catalog::{Extension, Role, Table, family};
 use crate::error::{Error, Result};
+use crate::neighbours::{citus, pglogical};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::catalog::trigger::{self, Enabled, Firing, Trigger};
@@ -12,6 +13,10 @@ use crate::pg::utils::{session, sql};
 /// In the order of [`Role::ALL`]. Triggers fire in name order, and `~` is the last printable ASCII
 /// character.
 const NAMES: [&str; 3] = ["~autoinc_insert", "autoinc_update", "autoinc_truncate"];
+
+fn execute(statement: &str) {
+    citus::allowing_triggers(|| sql::execute(statement));
+}
 
 pub fn ours(table: Oid) -> Vec<(Role, Trigger)> {
     Extension::with(|extension| extension.triggers_on(table)).unwrap_or_default()
@@ -40,27 +45,57 @@ pub(super) fn create_below(child: Oid, column: &str) {
 fn create_missing(table: Oid, roles: &[Role], column: &str) {
     let present = ours(table);
     for &role in roles.iter().filter(|&&role| present.iter().all(|(other, _)| *other != role)) {
-        create(table, role, NAMES[role as usize], column);
+        create(table, role, NAMES[role as usize], Some(column));
+    }
+    if pglogical::is_installed() && !present.iter().any(follows_every_update) {
+        create(table, Role::Follow, pglogical::TRIGGER_NAME, None);
     }
     fire_always(table);
 }
 
-pub fn create(table: Oid, role: Role, name: &str, column: &str) {
+fn follows_every_update((role, trigger): &(Role, Trigger)) -> bool {
+    *role == Role::Follow
+        && trigger.firing == role.firing()
+        && trigger.is_plain
+        && trigger.columns.is_empty()
+}
+
+/// After an extension has been installed or updated, which may need a trigger more.
+pub fn complete_all() -> Result<()> {
+    let function = Extension::with(|it| it.trigger(Role::Assign));
+    let Some(function) =
+        function.filter(|_| pglogical::is_installed() && !session::is_restoring_dump())
+    else {
+        return Ok(());
+    };
+    for table in catalog::tables_with_trigger(function) {
+        let facts = catalog::relation(table)
+            .filter(|it| !it.is_partition && !it.belongs_to_other_session());
+        if let Some(facts) = facts.filter(|_| !ours(table).iter().any(follows_every_update)) {
+            session::as_user(facts.owner, || create_missing(table, &[], ""));
+        }
+    }
+    Ok(())
+}
+
+/// `column` is for the `UPDATE OF` list.
+pub fn create(table: Oid, role: Role, name: &str, column: Option<&str>) {
     let Some(function) = Extension::with(|it| sql::function(it.trigger(role))) else { return };
     let (table, name) = (sql::relation(table), sql::identifier(name));
     let firing = match role {
         Role::Assign => format!("BEFORE INSERT ON {table} FOR EACH ROW"),
         Role::Follow => {
-            format!("AFTER UPDATE OF {} ON {table} FOR EACH ROW", sql::identifier(column))
+            let list = column.map(|it| format!("OF {}", sql::identifier(it))).unwrap_or_default();
+            format!("AFTER UPDATE {list} ON {table} FOR EACH ROW")
         }
         Role::Reset => format!("AFTER TRUNCATE ON {table}"),
     };
-    sql::execute(&format!("CREATE TRIGGER {name} {firing} EXECUTE FUNCTION {function}()"));
+    execute(&format!("CREATE TRIGGER {name} {firing} EXECUTE FUNCTION {function}()"));
 }
 
 pub fn drop(table: Oid, trigger: &Trigger) {
     let (table, name) = (sql::relation(table), sql::identifier(&trigger.name));
-    sql::execute(&format!("DROP TRIGGER {name} ON {table}"));
+    execute(&format!("DROP TRIGGER {name} ON {table}"));
 }
 
 /// Drops them from a root, and from the members that are then in no family.
@@ -82,7 +117,7 @@ fn drop_own(table: Oid) {
 
 pub fn disable(table: Oid, name: &str) {
     let (table, name) = (sql::relation(table), sql::identifier(name));
-    sql::execute(&format!("ALTER TABLE {table} DISABLE TRIGGER {name}"));
+    execute(&format!("ALTER TABLE {table} DISABLE TRIGGER {name}"));
 }
 
 /// Makes those that are enabled fire on a replica too, which a plain `ENABLE TRIGGER` undoes.
@@ -92,8 +127,9 @@ pub fn fire_always(table: Oid) {
         .filter(|(_, trigger)| matches!(trigger.enabled, Enabled::OnOrigin | Enabled::OnReplica))
         .map(|(_, trigger)| format!("ENABLE ALWAYS TRIGGER {}", sql::identifier(&trigger.name)))
         .collect();
-    if !clauses.is_empty() {
-        sql::execute(&format!("ALTER TABLE {} {}", sql::relation(table), clauses.join(", ")));
+    // Citus takes them only one at a time.
+    for clauses in clauses.chunks(if citus::is_distributed(table) { 1 } else { usize::MAX }) {
+        execute(&format!("ALTER TABLE {} {}", sql::relation(table), clauses.join(", ")));
     }
 }
 
@@ -113,7 +149,7 @@ pub fn keep_last(table: Oid) -> Result<()> {
         );
         // The TRIGGER privilege is enough to create a trigger, but not to rename ours.
         let owner = catalog::relation(original).map_or(session::user(), |facts| facts.owner);
-        session::as_user(owner, || sql::execute(&rename));
+        session::as_user(owner, || execute(&rename));
         if let Some((_, trigger)) = find_latecomer(member) {
             return Err(Error::TriggerSortsLast { trigger });
         }
@@ -138,13 +174,19 @@ pub fn accept(oid: Oid, role: Role) -> Result<()> {
     let Some(relation) = Relation::reopen(oid) else { return Ok(()) };
     check_owner(oid)?;
     // An inheritance child's may come before those of the table that has the counter.
+    // So may those of a table that Citus is making, and its shards never get one.
     let is_child = !relation.facts().is_partition && !inheritance::parents(oid).is_empty();
+    let may_lack_counter = is_child || citus::is_installed();
     if !is_child {
         candidate::check_table(&relation)?;
     }
-    let same_role: Vec<_> = ours(oid).into_iter().filter(|(other, _)| *other == role).collect();
+    let is_extra =
+        |it: &(Role, Trigger)| it.1.name == pglogical::TRIGGER_NAME && follows_every_update(it);
+    let same_role: Vec<_> =
+        ours(oid).into_iter().filter(|it| it.0 == role && !is_extra(it)).collect();
     let trigger = match &same_role[..] {
         [(_, trigger)] if role.fits(trigger) => trigger,
+        [] => return Ok(()),
         _ => return Err(role.misuse()),
     };
     let no_counter = || Error::NotManaged { table: relation.name() };
@@ -152,10 +194,10 @@ pub fn accept(oid: Oid, role: Role) -> Result<()> {
         relation.column(column).and_then(|column| column.width).ok_or_else(no_counter)?;
         match catalog::owned_sequence(oid, column) {
             Some(sequence) => candidate::check_sequence(sequence)?,
-            None if is_child => {}
+            None if may_lack_counter => {}
             None => return Err(no_counter()),
         }
-    } else if !is_child && !catalog::owns_any_sequence(oid) {
+    } else if !may_lack_counter && !catalog::owns_any_sequence(oid) {
         return Err(no_counter());
     }
 

@@ -42,8 +42,10 @@ pub fn begin(statement: &mut CopyFrom<'_>, table: Rc<Table>, extension: &Extensi
     if let Some((schema, name)) = &name {
         statement.call_for_each_row(&[schema, name]);
     }
-    let hides_default = statement.omits(&table.column_name) && draws_by_default(&table);
     let shape = table.shape();
+    let hides_default = (name.is_some() || !shape.is_routed_by_id)
+        && statement.omits(&table.column_name)
+        && draws_by_default(&table);
     let hides_trigger =
         name.is_some() && !shape.has_users_before_trigger && !shape.lacks_assign_trigger;
     if let Some(flags) = Flags::open(table.oid) {

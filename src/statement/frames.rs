@@ -1,19 +1,20 @@
 //! The stack of running statements that may store rows, in any table.
 
 use std::cell::RefCell;
+use std::ffi::CStr;
 use std::rc::Rc;
 
 use autoinc_rules::Source;
 use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 
 use super::insert_id::{self, Scope};
-use super::lastval;
 use super::write::{Way, Write};
+use super::{deferred, lastval};
 use crate::catalog::{Extension, Table};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::pg::executor::execution::{Execution, Writer};
 use crate::pg::executor::nesting::{self, Failure};
-use crate::pg::executor::tap;
+use crate::pg::executor::{relay, tap};
 use crate::pg::nodes::query::{Command, RowCount};
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::session;
@@ -83,7 +84,7 @@ pub fn listen(execution: Execution<'_>) -> Result<()> {
 }
 
 fn source(writer: Writer<'_>, command: Command) -> Source {
-    if command != Command::Insert {
+    if command != Command::Insert || relay::is_waiting() {
         return Source::Load;
     }
     let rows = match writer.row_count() {
@@ -105,10 +106,29 @@ pub fn add(write: Rc<Write>) -> Rc<Write> {
 
 /// The innermost statement's key, and one of its writes. `None` while it is calling a routine.
 pub fn find_write(is_wanted: impl Fn(&Write) -> bool) -> Option<(usize, Rc<Write>)> {
-    let (frames, writes) = (FRAMES.borrow(), WRITES.borrow());
-    let frame = frames.last().filter(|frame| Some(frame.key) == nesting::current_key())?;
-    let write = writes[frame.first_write..].iter().rfind(|write| is_wanted(write))?;
-    Some((frame.key, Rc::clone(write)))
+    let key = FRAMES
+        .borrow()
+        .last()
+        .map(|frame| frame.key)
+        .filter(|&key| Some(key) == nesting::current_key())?;
+    Some((key, innermost_write(is_wanted).ok()??))
+}
+
+/// One of the writes of the innermost statement that has a frame, whatever that is running now.
+pub fn innermost_write(is_wanted: impl Fn(&Write) -> bool) -> Result<Option<Rc<Write>>> {
+    let first = FRAMES.borrow().last().ok_or(Error::InternalFunction)?.first_write;
+    Ok(WRITES.borrow()[first..].iter().rfind(|write| is_wanted(write)).cloned())
+}
+
+/// See [`Write::secure`].
+pub fn secure_writes() {
+    let first = FRAMES.borrow().last().map_or(0, |frame| frame.first_write);
+    (first..).map_while(write_at).for_each(|write| write.secure());
+}
+
+#[inline]
+fn write_at(index: usize) -> Option<Rc<Write>> {
+    WRITES.borrow().get(index).cloned()
 }
 
 #[inline]
@@ -138,6 +158,13 @@ pub fn note_failure(key: usize, failure: Failure) {
     });
 }
 
+/// The error has been reported. With no statement running, it comes from a deferred check.
+pub fn note_unreferenced(table: &CStr) {
+    if FRAMES.try_borrow().is_ok_and(|frames| frames.is_empty()) {
+        deferred::blame(table);
+    }
+}
+
 /// Ends the innermost statement, which has succeeded.
 #[inline]
 pub fn end() -> Result<()> {
@@ -146,7 +173,6 @@ pub fn end() -> Result<()> {
         return Ok(());
     };
     let (mut generated, mut inserted) = (None, None);
-    let write_at = |index: usize| WRITES.borrow().get(index).cloned();
     for write in (first_write..).map_while(write_at) {
         let (ids, sequence) = (write.end()?, write.table().sequence);
         if let Some(id) = ids.first_generated {
@@ -155,6 +181,9 @@ pub fn end() -> Result<()> {
             generated = Some((sequence, id));
         }
         inserted = ids.last_inserted.map(|id| (sequence, id)).or(inserted);
+        if write.is_unchecked() {
+            deferred::note(write);
+        }
     }
     WRITES.borrow_mut().truncate(first_write);
     let Some(frame) = FRAMES.borrow_mut().pop() else { return Ok(()) };

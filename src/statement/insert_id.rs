@@ -89,6 +89,19 @@ pub(super) fn set_for_driver(scope: Scope, id: i64, is_lastval: bool) {
     }
 }
 
+/// The session's own values at some time.
+#[derive(Clone, Copy)]
+pub(super) struct Saved(Values);
+
+pub(super) fn save() -> Saved {
+    Saved(MEMORY.borrow().session)
+}
+
+pub(super) fn restore(Saved(values): Saved) {
+    MEMORY.borrow_mut().session = values;
+    set_for_driver(Scope { last: None, for_driver: None }, values.for_driver.unwrap_or(0), true);
+}
+
 /// For `DISCARD ALL`.
 pub fn reset() {
     MEMORY.borrow_mut().session = UNSET;

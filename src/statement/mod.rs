@@ -4,6 +4,7 @@
 //! its nodes that stores them in a managed table. All that happens to a row happens there.
 
 pub mod copy;
+pub mod deferred;
 pub mod frames;
 pub mod insert_id;
 pub mod lastval;

@@ -27,9 +27,9 @@ pub(super) struct Trail {
 
 impl Trail {
     /// `None` if every failure will be found at its row.
-    pub fn new(is_copy: bool, has_foreign_key: bool) -> Option<Self> {
+    pub fn new(is_batched: bool, has_foreign_key: bool) -> Option<Self> {
         let capacity = if has_foreign_key { FOREIGN_KEY_ROWS } else { BATCH_ROWS };
-        (is_copy || has_foreign_key).then_some(Self {
+        (is_batched || has_foreign_key).then_some(Self {
             capacity,
             first: None,
             latest: VecDeque::new(),
@@ -51,6 +51,10 @@ impl Trail {
 
     fn steps(&self) -> impl DoubleEndedIterator<Item = &Step> {
         self.first.iter().chain(&self.latest)
+    }
+
+    pub fn first_of_several(&self) -> Option<Mark> {
+        self.first.as_ref().filter(|_| !self.latest.is_empty()).map(|step| step.mark)
     }
 
     pub fn last_line(&self) -> Option<u64> {

@@ -91,11 +91,15 @@ pub struct Statement {
     budget: u64,
     /// One past the column's range.
     limit: u64,
+    /// Somebody else may have been given the id at the cursor.
+    is_cursor_in_doubt: bool,
     receipt: Option<Receipt>,
     /// Nobody else can take the counter back below this.
     secured: u64,
     /// The statement's stored rows need the counter to be here at least.
     needed: u64,
+    /// Every id that it has generated or reserved lies below this.
+    drawn: u64,
     row: Option<Row>,
     first_stored: Option<i64>,
     last_stored: Option<i64>,
@@ -114,9 +118,11 @@ impl Statement {
             blocks: 0,
             budget: 0,
             limit: 0,
+            is_cursor_in_doubt: false,
             receipt: None,
             secured: 0,
             needed: 0,
+            drawn: 0,
             row: None,
             first_stored: None,
             last_stored: None,
@@ -132,6 +138,10 @@ impl Statement {
             LockMode::Consecutive => !matches!(self.source, Source::Values { .. }),
             LockMode::Interleaved | LockMode::Partitioned => false,
         }
+    }
+
+    pub fn is_partitioned(&self) -> bool {
+        self.mode == LockMode::Partitioned
     }
 
     /// The first generated id that was stored: the statement's last-insert id.
@@ -152,8 +162,8 @@ impl Statement {
     /// Starts a row that needs an id.
     #[inline]
     pub fn generate(&mut self, counter: &mut impl SharedCounter) -> Result<i64, Exhausted> {
-        let (rewind, taken_from) = if self.cursor >= self.end || self.mode == LockMode::Traditional
-        {
+        let must_look = self.is_cursor_in_doubt || self.mode == LockMode::Traditional;
+        let (rewind, taken_from) = if must_look || self.cursor >= self.end {
             counter.update(|counter| self.reserve(counter))?
         } else if self.cursor < self.limit {
             (self.cursor, None)
@@ -183,7 +193,11 @@ impl Statement {
     /// the update takes over from it is used up.
     pub fn update(&mut self, id: i64, counter: &mut impl SharedCounter) {
         if let Some(row) = self.row.as_mut().filter(|row| row.id == id) {
-            self.used += u64::from(row.origin == Origin::Generated);
+            match row.origin {
+                Origin::Generated => self.used += 1,
+                Origin::Explicit => self.cursor = row.rewind,
+                Origin::Updated => {}
+            }
             row.origin = Origin::Updated;
             return;
         }
@@ -214,7 +228,17 @@ impl Statement {
                     self.end = 0;
                 }
             }
+        } else if row.origin == Origin::Explicit
+            && outcome == Outcome::Duplicate
+            && self.is_partitioned()
+        {
+            self.needed = self.needed.max(self.grid.after(row.id));
         }
+    }
+
+    /// After a row that was not stored, but whose id was shown to code that may have stored it.
+    pub fn doubt_cursor(&mut self) {
+        self.is_cursor_in_doubt = true;
     }
 
     /// For a caller that learns of a failure only after later rows: a mark for the current row.
@@ -251,6 +275,12 @@ impl Statement {
         }
     }
 
+    /// The statement had ended, and has now failed at an unknown row. Its explicit ids move nothing
+    /// then. Those that it generated have been seen, and stay used.
+    pub fn retract(&mut self, counter: &mut impl SharedCounter) {
+        self.give_back(self.drawn, counter);
+    }
+
     #[inline]
     fn start_with(&mut self, id: i64, origin: Origin, counter: &mut impl SharedCounter) {
         let position = self.grid.after(id);
@@ -265,6 +295,7 @@ impl Statement {
         match (origin, outcome) {
             (Origin::Updated, _) | (_, Outcome::Unfit) => true,
             (_, Outcome::Duplicate) if self.source == Source::Select => false,
+            (Origin::Explicit, Outcome::Duplicate) => !self.is_partitioned(),
             (Origin::Explicit, _) => true,
             (Origin::Generated, _) => self.mode == LockMode::Traditional,
         }
@@ -274,15 +305,15 @@ impl Statement {
     #[inline]
     fn reserve(&mut self, counter: &mut Counter) -> Result<(u64, Option<u64>), Exhausted> {
         let traditional = self.mode == LockMode::Traditional;
-        let new_block = self.cursor >= self.end;
-        let catch_up = new_block && (self.budget == 0 || traditional);
         let free = self.grid.align(self.cursor.max(counter.free_from(self.receipt)));
+        let new_block = free >= self.end;
+        let catch_up = new_block && (self.budget == 0 || traditional);
         let id = if catch_up { self.grid.align(free.max(counter.next)) } else { free };
         if id >= counter.limit {
             return Err(Exhausted);
         }
         let rewind = if self.cursor == 0 { id } else { free };
-        (self.cursor, self.limit) = (id, counter.limit);
+        (self.cursor, self.limit, self.is_cursor_in_doubt) = (id, counter.limit, false);
 
         if new_block {
             if self.budget == 0 {
@@ -294,6 +325,7 @@ impl Statement {
         let before = counter.next;
         let end = if traditional { id + self.grid.increment() } else { self.end };
         let taken_from = self.claim(end, counter);
+        self.drawn = self.drawn.max(end);
         self.reserved += self.grid.count(id.max(before), counter.next);
         Ok((rewind, taken_from))
     }

@@ -126,7 +126,7 @@ unsafe fn cached<T: Copy>(cache: SysCacheIdentifier::Type, oid: Oid) -> Option<T
 
 /// # Safety
 /// The cache is keyed by one OID.
-unsafe fn with_cached<T>(
+pub(in crate::pg) unsafe fn with_cached<T>(
     cache: SysCacheIdentifier::Type,
     oid: Oid,
     read: impl FnOnce(pg_sys::HeapTuple) -> T,
@@ -282,9 +282,20 @@ pub fn column_of_default(default: Oid) -> (Oid, i16) {
     (address.objectId, address.objectSubId as i16)
 }
 
-/// The sequence that a serial or identity column owns, or the oldest of several.
+/// The sequence that a serial or identity column owns. Of several, the one that its default draws
+/// from, or else the oldest.
 pub fn owned_sequence(table: Oid, column: i16) -> Option<Oid> {
-    owned_sequences(table, column).min_by_key(|oid| oid.to_u32())
+    let sequences: Vec<_> = owned_sequences(table, column).collect();
+    let is_drawn = |sequence| {
+        let mut defaults = dependents(Class::Relation, sequence)
+            .into_iter()
+            .filter(|it| it.class == Class::ColumnDefault);
+        defaults.any(|default| column_of_default(default.oid) == (table, column))
+    };
+    sequences
+        .iter()
+        .copied()
+        .min_by_key(|&oid| (sequences.len() > 1 && !is_drawn(oid), oid.to_u32()))
 }
 
 pub fn owned_sequences(table: Oid, column: i16) -> impl Iterator<Item = Oid> {
@@ -356,11 +367,11 @@ pub fn role_name(role: Oid) -> String {
 
 pub use compat::{may_call, owns_extension, owns_relation};
 
-/// Whether the current user owns a table or has any privilege on it or one of its columns.
+/// Whether the current user owns a relation or has any privilege on it or one of its columns.
 pub fn has_any_privilege(table: Oid) -> bool {
     use pg_sys::*;
     let columns = ACL_SELECT | ACL_INSERT | ACL_UPDATE | ACL_REFERENCES;
-    let whole = compat::acl_mode(columns | ACL_DELETE | ACL_TRUNCATE | ACL_TRIGGER);
+    let whole = compat::acl_mode(columns | ACL_DELETE | ACL_TRUNCATE | ACL_TRIGGER | ACL_USAGE);
     let (user, columns) = (session::user(), compat::acl_mode(columns));
     let mut is_missing = false;
     // SAFETY: Catalog lookups that accept any OID.
@@ -372,10 +383,61 @@ pub fn has_any_privilege(table: Oid) -> bool {
     }
 }
 
+/// Whether the current user may insert into a table, or into some of its columns.
+pub fn may_insert(table: Oid) -> bool {
+    use pg_sys::*;
+    let (user, insert) = (session::user(), compat::acl_mode(ACL_INSERT));
+    // SAFETY: Catalog lookups, which raise an error at worst.
+    unsafe {
+        pg_class_aclcheck(table, user, insert) == AclResult::ACLCHECK_OK
+            || pg_attribute_aclcheck_all(table, user, insert, AclMaskHow::ACLMASK_ANY)
+                == AclResult::ACLCHECK_OK
+    }
+}
+
 /// Makes every session forget what it has cached about a relation, plans included.
 pub fn invalidate(relation: Oid) {
     // SAFETY: Raises an error for an unknown OID.
     unsafe { pg_sys::CacheInvalidateRelcacheByRelid(relation) }
+}
+
+/// Makes this session plan its prepared statements anew, if they call a function.
+pub fn outdate_plans_calling(function: Oid) {
+    let (cache, unused) = (SysCacheIdentifier::PROCOID as i32, pg_sys::Datum::null());
+    // SAFETY: The cache is keyed by one OID. Its callbacks only forget.
+    unsafe {
+        let hash = pg_sys::GetSysCacheHashValue(cache, function.into(), unused, unused, unused);
+        pg_sys::CallSyscacheCallbacks(cache, hash);
+    }
+}
+
+/// Whether a table that an extension has put in `pg_catalog` exists, and has a row whose first column,
+/// of four bytes, is `value`. The index leads with that column.
+pub fn has_row(table: &str, index: Option<&str>, value: Oid) -> bool {
+    let find = |name| relation_in(pg_sys::PG_CATALOG_NAMESPACE.into(), name);
+    let Some(table) = find(table) else { return false };
+    let (index, mut found) = (index.and_then(find).unwrap_or(Oid::INVALID), false);
+    // SAFETY: The key fits, and the rows are not read.
+    unsafe { scan(table, index, &mut [key(1, value)], |_, (): &()| found = true) };
+    found
+}
+
+/// The tables that have a trigger with this function.
+pub fn tables_with_trigger(function: Oid) -> Vec<Oid> {
+    let mut keys = [key(pg_sys::Anum_pg_trigger_tgfoid as i16, function)];
+    let mut tables = Vec::new();
+    // SAFETY: The key is an OID column, and the rows are those of pg_trigger.
+    unsafe {
+        scan(
+            pg_sys::TriggerRelationId,
+            Oid::INVALID,
+            &mut keys,
+            |_, row: &pg_sys::FormData_pg_trigger| {
+                tables.push(row.tgrelid);
+            },
+        );
+    }
+    tables
 }
 
 /// Makes the catalog changes of the current command visible.

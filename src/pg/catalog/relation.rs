@@ -36,6 +36,7 @@ pub struct Column {
     pub width: Option<Width>,
     pub not_null: bool,
     pub generation: Generation,
+    pub is_computed: bool,
 }
 
 pub enum ColumnDefault {
@@ -110,6 +111,12 @@ impl Relation {
         unsafe { text::from_server(name.data.as_ptr()) }
     }
 
+    /// In the server's encoding.
+    pub fn raw_name(&self) -> std::ffi::CString {
+        // SAFETY: A name ends in a NUL.
+        unsafe { std::ffi::CStr::from_ptr(self.class().relname.data.as_ptr()) }.to_owned()
+    }
+
     /// Changes whenever the relation is given new storage.
     pub fn file_number(&self) -> Oid {
         compat::file_number(compat::storage(self.data()))
@@ -158,6 +165,7 @@ impl Relation {
             name: unsafe { text::from_server(attribute.attname.data.as_ptr()) },
             width: Width::of(attribute.atttypid),
             not_null: attribute.attnotnull,
+            is_computed: attribute.attgenerated != 0,
             generation: match (attribute.attidentity as u8, attribute.attgenerated) {
                 (0, 0) => Generation::Plain,
                 (pg_sys::ATTRIBUTE_IDENTITY_BY_DEFAULT, _) => Generation::IdentityByDefault,

@@ -67,12 +67,35 @@ pub struct Trigger {
     pub is_plain: bool,
     /// It is a partition's copy of its parent's.
     pub is_clone: bool,
-    pub checks_foreign_key: bool,
+    pub is_internal: bool,
+    pub foreign_key: Option<ForeignKey>,
+}
+
+/// What a trigger does for a foreign key.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ForeignKey {
+    /// It checks the reference in a new row.
+    Refers { is_deferrable: bool },
+    /// It refuses to change a key that is referred to.
+    IsReferredTo,
+}
+
+impl ForeignKey {
+    fn of(trigger: &pg_sys::FormData_pg_trigger) -> Option<Self> {
+        match trigger.tgfoid.to_u32() {
+            pg_sys::F_RI_FKEY_CHECK_INS | pg_sys::F_RI_FKEY_CHECK_UPD => {
+                Some(Self::Refers { is_deferrable: trigger.tgdeferrable })
+            }
+            pg_sys::F_RI_FKEY_NOACTION_UPD | pg_sys::F_RI_FKEY_RESTRICT_UPD => {
+                Some(Self::IsReferredTo)
+            }
+            _ => None,
+        }
+    }
 }
 
 /// The triggers of a relation, which need not be locked, in firing order.
 pub fn of(relation: Oid) -> Vec<Trigger> {
-    const CHECKS: [u32; 2] = [pg_sys::F_RI_FKEY_CHECK_INS, pg_sys::F_RI_FKEY_CHECK_UPD];
     let mut keys = [catalog::key(pg_sys::Anum_pg_trigger_tgrelid as i16, relation)];
     let (table, index) = (pg_sys::TriggerRelationId, ffi::PG_TRIGGER_RELID_INDEX);
     let mut found = Vec::new();
@@ -92,7 +115,8 @@ pub fn of(relation: Oid) -> Vec<Trigger> {
                     && row.tgconstraint == Oid::INVALID
                     && pg_sys::heap_attisnull(tuple, condition as i32, ptr::null_mut()),
                 is_clone: row.tgparentid != Oid::INVALID,
-                checks_foreign_key: CHECKS.contains(&row.tgfoid.to_u32()),
+                is_internal: row.tgisinternal,
+                foreign_key: ForeignKey::of(row),
             });
         });
     }

@@ -1,7 +1,6 @@
 //! A running `COPY FROM`, and what it reads of its table.
 
 use std::ffi::c_char;
-use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 
 use pgrx::pg_sys::Oid;
@@ -25,7 +24,8 @@ pub fn current_line() -> Option<u64> {
 #[inline]
 pub fn caller(call: &Call) -> Option<Writer<'_>> {
     let node = CopyState::innermost().filter(|_| call.is_planted())?.executor();
-    (!node.is_null()).then_some(Writer(node, PhantomData))
+    // SAFETY: The node lasts as long as the COPY.
+    (!node.is_null()).then(|| unsafe { Writer::new(node) })
 }
 
 /// A table's entry in this backend's relation cache, whose flags can be turned off and on.

@@ -1,5 +1,5 @@
 /*
- * Two fields of COPY's state.  The struct is in an installed header, but pgrx
+ * A few fields of COPY's state.  The struct is in an installed header, but pgrx
  * leaves it opaque, and its layout changes with every major version.
  */
 #include "postgres.h"
@@ -19,4 +19,11 @@ uint64
 autoinc_copy_line(CopyFromState cstate)
 {
 	return cstate->cur_lineno;
+}
+
+/* Leaves the columns that the input lacks NULL. */
+void
+autoinc_copy_skip_defaults(CopyFromState cstate)
+{
+	cstate->num_defaults = 0;
 }

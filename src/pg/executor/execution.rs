@@ -68,6 +68,23 @@ impl<'a> Execution<'a> {
         }
     }
 
+    /// The two constant arguments, if its plan's results are [diverted] to this function.
+    ///
+    /// [diverted]: nodes::plant::Plan::divert_last_result
+    pub fn diverted_to(self, function: Oid) -> Option<(Oid, bool)> {
+        // SAFETY: The list holds expressions, and that function has those arguments.
+        unsafe {
+            let last = nodes::cells((*self.plan().planTree).qual).last()?;
+            let call =
+                downcast::<pg_sys::FuncExpr>(last.ptr_value).filter(|it| it.funcid == function)?;
+            let value = |index: usize| {
+                downcast::<pg_sys::Const>(nodes::cells(call.args)[index].ptr_value)
+                    .map(|it| it.constvalue.value())
+            };
+            Some((Oid::from_u32(value(1)? as u32), value(2)? != 0))
+        }
+    }
+
     /// Its nodes that write: those of its `WITH` list in order, and then its own. There are none
     /// until it has been started.
     #[inline]
@@ -86,21 +103,31 @@ impl<'a> Execution<'a> {
 
 /// A `ModifyTable` node that has been set up, or `COPY`'s stand-in for one.
 #[derive(Clone, Copy)]
-pub struct Writer<'a>(pub(super) *mut pg_sys::ModifyTableState, pub(super) PhantomData<&'a ()>);
+pub struct Writer<'a> {
+    pub(super) node: *mut pg_sys::ModifyTableState,
+    /// Another extension has put a node of its own on top, which does the writing.
+    pub is_taken_over: bool,
+    statement: PhantomData<&'a ()>,
+}
 
 impl<'a> Writer<'a> {
-    /// Another extension may have put a node of its own on top.
-    ///
+    /// # Safety
+    /// `node` is valid for `'a`.
+    pub(super) unsafe fn new(node: *mut pg_sys::ModifyTableState) -> Self {
+        Self { node, is_taken_over: false, statement: PhantomData }
+    }
+
     /// # Safety
     /// `node` is null or a plan state that is valid for `'a`.
     unsafe fn of(node: *mut pg_sys::PlanState) -> Option<Self> {
         // SAFETY: The tag says which struct it is, and the list holds plan states.
         unsafe {
             match node.as_ref()?.type_ {
-                NodeTag::T_ModifyTableState => Some(Self(node.cast(), PhantomData)),
+                NodeTag::T_ModifyTableState => Some(Self::new(node.cast())),
                 NodeTag::T_CustomScanState => {
                     let children = (*node.cast::<pg_sys::CustomScanState>()).custom_ps;
-                    Self::of(nodes::cells(children).first()?.ptr_value.cast())
+                    let writer = Self::of(nodes::cells(children).first()?.ptr_value.cast())?;
+                    Some(Self { is_taken_over: true, ..writer })
                 }
                 _ => None,
             }
@@ -109,7 +136,7 @@ impl<'a> Writer<'a> {
 
     fn state(self) -> &'a pg_sys::ModifyTableState {
         // SAFETY: Valid for `'a`. The executor does not run while the reference is in use.
-        unsafe { &*self.0 }
+        unsafe { &*self.node }
     }
 
     fn plan(self) -> Option<&'a pg_sys::ModifyTable> {
@@ -137,16 +164,22 @@ impl<'a> Writer<'a> {
         self.command() != Some(Command::Insert) || self.has_on_conflict()
     }
 
-    /// Whether expressions may be evaluated between the storing of a row and the next row.
-    pub fn computes_after_storing(self) -> bool {
+    /// Whether the end of a row comes too late to hear that it was written. It may not have been, or an
+    /// expression may ask for its id before.
+    #[inline]
+    pub(super) fn tells_of_writes(self) -> bool {
         let Some(plan) = self.plan() else { return false };
         // SAFETY: The list holds target lists.
-        let returns_expressions = unsafe {
+        let mut results = unsafe {
             items::<pg_sys::List>(plan.returningLists)
                 .flat_map(|list| items::<pg_sys::TargetEntry>(list))
-                .any(|entry| downcast::<pg_sys::Var>(entry.expr).is_none())
         };
-        returns_expressions || !plan.canSetTag
+        // SAFETY: A target entry has an expression.
+        let is_computed =
+            |it: &mut pg_sys::TargetEntry| unsafe { downcast::<pg_sys::Var>(it.expr).is_none() };
+        self.has_on_conflict()
+            || self.command() != Some(Command::Update)
+                && results.any(|it| !plan.canSetTag || is_computed(it))
     }
 
     /// Whether the table has an identity column other than `except`.

@@ -3,6 +3,7 @@
 pub mod copy;
 pub mod execution;
 pub mod nesting;
+pub mod relay;
 pub mod row;
 pub mod tap;
 pub mod trigger;

@@ -21,7 +21,10 @@ use crate::pg::utils::{memory, session};
 #[derive(Clone, Copy)]
 pub(in crate::pg) enum Work {
     /// The executor is compiling this query's expressions.
-    Start(*mut pg_sys::QueryDesc),
+    Start {
+        query: *mut pg_sys::QueryDesc,
+        will_run: bool,
+    },
     Run,
     /// `COPY FROM` into this table.
     Copy(Oid),
@@ -167,8 +170,17 @@ pub fn current_key() -> Option<usize> {
 }
 
 fn current<'a>() -> Option<&'a Activation> {
-    let is_caller = |entry: &&_| !entry::is_guard(entry) && CopyState::of(entry).is_none();
-    contexts().find(is_caller).and_then(as_activation)
+    callers().next().and_then(as_activation)
+}
+
+/// The entries of statements, and of the code that calls them.
+fn callers<'a>() -> impl Iterator<Item = &'a pg_sys::ErrorContextCallback> {
+    contexts().filter(|entry| !entry::is_guard(entry) && CopyState::of(entry).is_none())
+}
+
+/// Whether the innermost statement is being set up only to be explained.
+pub fn is_explaining() -> bool {
+    current().is_some_and(|it| matches!(it.work, Work::Start { will_run: false, .. }))
 }
 
 /// A statement that is compiling its expressions.
@@ -182,7 +194,7 @@ pub fn with_compiling<T>(look: impl FnOnce(u64, Compiling<'_>) -> T) -> Option<T
     let activation = current()?;
     let statement = match activation.work {
         // SAFETY: The query outlives its activation.
-        Work::Start(query) => Compiling::Query(unsafe { Execution::new(query) }),
+        Work::Start { query, .. } => Compiling::Query(unsafe { Execution::new(query) }),
         Work::Copy(table) => Compiling::Copy(table),
         _ => return None,
     };
@@ -233,9 +245,17 @@ fn search(asker: Asker, is_wanted: &dyn Fn(Routine) -> bool) -> Option<Routine> 
     let mut contexts = unsafe { memory::children(pg_sys::TopTransactionContext) }.peekable();
     let mut inner_depth = session::trigger_depth();
     let mut has_inner_statement = asker == Asker::Statement;
+    let mut callers = callers();
 
     // The last turn is for deferred triggers, which no statement calls.
-    for activation in activations().map(Some).chain([None]) {
+    loop {
+        // Another extension may run one statement for another, with no routine in between.
+        let mut has_caller = false;
+        let activation = callers.find_map(|entry| {
+            let activation = as_activation(entry);
+            has_caller |= activation.is_none();
+            activation
+        });
         let (work, mark, depth) = activation
             .map_or((Work::Utility, ptr::null_mut(), 0), |it| (it.work, it.mark, it.trigger_depth));
         let mut connections = iter::from_fn(|| contexts.next_if(|&context| context != mark))
@@ -256,7 +276,7 @@ fn search(asker: Asker, is_wanted: &dyn Fn(Routine) -> bool) -> Option<Routine> 
         let kind = match work {
             Work::Procedure { .. } => Some(RoutineKind::Procedure),
             Work::Utility => None,
-            _ => has_inner_statement.then_some(RoutineKind::Function),
+            _ => (has_inner_statement && has_caller).then_some(RoutineKind::Function),
         };
         let identity = Identity::Activation(activation?.serial);
         if let found @ Some(_) = kind.and_then(|kind| wanted(kind, identity)) {
@@ -265,7 +285,6 @@ fn search(asker: Asker, is_wanted: &dyn Fn(Routine) -> bool) -> Option<Routine> 
         has_inner_statement |= !matches!(work, Work::Utility);
         inner_depth = depth;
     }
-    None
 }
 
 fn is_connection(context: pg_sys::MemoryContext) -> bool {

@@ -1,5 +1,6 @@
 //! Nodes and lists.
 
+pub mod plant;
 pub mod query;
 pub mod utility;
 
@@ -22,6 +23,8 @@ macro_rules! tagged {
 }
 
 tagged! {
+    CoalesceExpr = T_CoalesceExpr,
+    Query = T_Query,
     ColumnDef = T_ColumnDef,
     Const = T_Const,
     FuncExpr = T_FuncExpr,

@@ -1,5 +1,6 @@
 //! A query on its way to the planner.
 
+use std::ffi::CStr;
 use std::ptr;
 
 use pgrx::pg_sys::{self, CmdType, Node, Oid, RTEKind};
@@ -67,11 +68,16 @@ pub enum From<'a> {
     /// Calls of `unnest` whose arrays are fixed when the statement starts.
     Unnest,
     Subquery(Query<'a>),
+    /// A query in its own `WITH` list, or in that of one around it.
+    With {
+        name: &'a CStr,
+        levels_up: usize,
+    },
     Other,
 }
 
 /// A rewritten query, which the planner and its hooks may change.
-pub struct Query<'a>(&'a mut pg_sys::Query);
+pub struct Query<'a>(pub(super) &'a mut pg_sys::Query);
 
 impl<'a> Query<'a> {
     /// # Safety
@@ -94,6 +100,17 @@ impl<'a> Query<'a> {
         }
     }
 
+    /// The `SELECT` of that name in its `WITH` list.
+    pub fn with_select(&self, name: &CStr) -> Option<Self> {
+        // SAFETY: After analysis, each entry has a name and holds a query.
+        unsafe {
+            items::<pg_sys::CommonTableExpr>(self.0.cteList)
+                .find(|cte| CStr::from_ptr(cte.ctename) == name)
+                .map(|cte| Query(&mut *cte.ctequery.cast()))
+                .filter(|query| query.0.commandType == CmdType::CMD_SELECT)
+        }
+    }
+
     pub fn from(&self) -> From<'a> {
         // SAFETY: A query has a join tree, whose list holds nodes, and an entry's kind says which
         // of its fields are set.
@@ -112,6 +129,10 @@ impl<'a> Query<'a> {
                     From::Values { rows: nodes::cells(entry.values_lists).len() as u32 }
                 }
                 RTEKind::RTE_SUBQUERY => From::Subquery(Query(&mut *entry.subquery)),
+                RTEKind::RTE_CTE => From::With {
+                    name: CStr::from_ptr(entry.ctename),
+                    levels_up: entry.ctelevelsup as usize,
+                },
                 RTEKind::RTE_FUNCTION if functions.all(|it| is_fixed_unnest(it.funcexpr)) => {
                     From::Unnest
                 }
@@ -190,13 +211,13 @@ impl<'a> Query<'a> {
         }
     }
 
-    fn entry(&self, index: i32) -> &'a mut pg_sys::RangeTblEntry {
+    pub(super) fn entry(&self, index: i32) -> &'a mut pg_sys::RangeTblEntry {
         // SAFETY: The list holds range table entries, numbered from 1.
         unsafe { &mut *nodes::cells(self.0.rtable)[index as usize - 1].ptr_value.cast() }
     }
 
     /// The target lists that make inserted rows.
-    fn insert_lists(&self) -> impl Iterator<Item = *mut pg_sys::List> + use<'a> {
+    pub(super) fn insert_lists(&self) -> impl Iterator<Item = *mut pg_sys::List> + use<'a> {
         // SAFETY: The list holds merge actions.
         let merged = unsafe { items::<pg_sys::MergeAction>(self.0.mergeActionList) }
             .filter(|action| action.commandType == CmdType::CMD_INSERT)

@@ -18,13 +18,13 @@ pub enum Utility<'a> {
     CreateTable(CreateTable<'a>),
     AlterTable(AlterTable<'a>),
     AlterSequence(RelationName<'a>),
-    CreateTrigger {
-        table: RelationName<'a>,
-        function: &'a pg_sys::List,
-    },
+    CreateTrigger(CreateTrigger<'a>),
+    /// `CREATE EXTENSION`, or its update.
+    Install,
     RenameTrigger(RelationName<'a>),
     DropExtensions(Vec<String>),
-    DropTables(Vec<RelationName<'a>>),
+    /// Any other statement that may keep these relations from being read, or drop them.
+    Exclusive(Vec<RelationName<'a>>),
     /// A `DROP` that may take tables with it, without naming them.
     DropCascade,
     Lock(Vec<RelationName<'a>>),
@@ -49,7 +49,14 @@ impl Utility<'_> {
                 | T_RenameStmt
                 | T_DropStmt
                 | T_DropOwnedStmt
+                | T_CreateExtensionStmt
+                | T_AlterExtensionStmt
                 | T_LockStmt
+                | T_AlterObjectSchemaStmt
+                | T_CreatePolicyStmt
+                | T_AlterPolicyStmt
+                | T_RuleStmt
+                | T_ClusterStmt
                 | T_TruncateStmt
                 | T_DiscardStmt
         ) || Self::uses_types(tag)
@@ -72,6 +79,9 @@ impl Utility<'_> {
     pub(in crate::pg) unsafe fn new(tree: *mut pg_sys::Node) -> Option<Self> {
         // SAFETY: The tag says which struct it is, and the grammar fills in the fields we follow.
         unsafe {
+            let exclusive = |name: *mut pg_sys::RangeVar| {
+                Some(Self::Exclusive(vec![RelationName(name.as_ref()?)]))
+            };
             match (*tree).type_ {
                 NodeTag::T_CopyStmt => {
                     let copy = &mut *tree.cast::<pg_sys::CopyStmt>();
@@ -99,25 +109,50 @@ impl Utility<'_> {
                     Some(Self::AlterSequence(RelationName(&*alter.sequence)))
                 }
                 NodeTag::T_CreateTrigStmt => {
-                    let create = &*tree.cast::<pg_sys::CreateTrigStmt>();
-                    let table = RelationName(&*create.relation);
-                    Some(Self::CreateTrigger { table, function: &*create.funcname })
+                    Some(Self::CreateTrigger(CreateTrigger(&mut *tree.cast())))
+                }
+                NodeTag::T_CreateExtensionStmt | NodeTag::T_AlterExtensionStmt => {
+                    Some(Self::Install)
                 }
                 NodeTag::T_RenameStmt => {
                     let rename = &*tree.cast::<pg_sys::RenameStmt>();
-                    (rename.renameType == ObjectType::OBJECT_TRIGGER)
-                        .then(|| Self::RenameTrigger(RelationName(&*rename.relation)))
+                    if rename.renameType == ObjectType::OBJECT_TRIGGER {
+                        Some(Self::RenameTrigger(RelationName(&*rename.relation)))
+                    } else {
+                        exclusive(rename.relation)
+                    }
                 }
+                NodeTag::T_AlterObjectSchemaStmt => {
+                    exclusive((*tree.cast::<pg_sys::AlterObjectSchemaStmt>()).relation)
+                }
+                NodeTag::T_CreatePolicyStmt => {
+                    exclusive((*tree.cast::<pg_sys::CreatePolicyStmt>()).table)
+                }
+                NodeTag::T_AlterPolicyStmt => {
+                    exclusive((*tree.cast::<pg_sys::AlterPolicyStmt>()).table)
+                }
+                NodeTag::T_RuleStmt => exclusive((*tree.cast::<pg_sys::RuleStmt>()).relation),
+                NodeTag::T_ClusterStmt => exclusive((*tree.cast::<pg_sys::ClusterStmt>()).relation),
                 NodeTag::T_DropStmt => {
                     let drop = &*tree.cast::<pg_sys::DropStmt>();
                     match drop.removeType {
                         ObjectType::OBJECT_EXTENSION => {
                             Some(Self::DropExtensions(strings(drop.objects)))
                         }
-                        ObjectType::OBJECT_TABLE | ObjectType::OBJECT_FOREIGN_TABLE => {
+                        ObjectType::OBJECT_TABLE
+                        | ObjectType::OBJECT_FOREIGN_TABLE
+                        | ObjectType::OBJECT_SEQUENCE => {
                             let names = items::<pg_sys::List>(drop.objects)
                                 .map(|name| RelationName(&*pg_sys::makeRangeVarFromNameList(name)));
-                            Some(Self::DropTables(names.collect()))
+                            Some(Self::Exclusive(names.collect()))
+                        }
+                        // Each is named by its table's name and then its own.
+                        ObjectType::OBJECT_TRIGGER
+                        | ObjectType::OBJECT_POLICY
+                        | ObjectType::OBJECT_RULE => {
+                            let name = items::<pg_sys::List>(drop.objects).next()?;
+                            let table = pg_sys::list_delete_last(pg_sys::list_copy(name));
+                            exclusive(pg_sys::makeRangeVarFromNameList(table))
                         }
                         ObjectType::OBJECT_SCHEMA
                         | ObjectType::OBJECT_FOREIGN_SERVER
@@ -150,10 +185,29 @@ unsafe fn strings(list: *mut pg_sys::List) -> Vec<String> {
     unsafe { items::<pg_sys::String>(list).map(|string| text::from_server(string.sval)).collect() }
 }
 
-/// The function without parameters that a name stands for.
-pub fn trigger_function(name: &pg_sys::List) -> Oid {
-    // SAFETY: The name is only read, and no argument types are needed.
-    unsafe { pg_sys::LookupFuncName(ptr::from_ref(name).cast_mut(), 0, ptr::null(), true) }
+pub struct CreateTrigger<'a>(&'a mut pg_sys::CreateTrigStmt);
+
+impl CreateTrigger<'_> {
+    pub fn table(&self) -> RelationName<'_> {
+        // SAFETY: The statement names its table.
+        RelationName(unsafe { &*self.0.relation })
+    }
+
+    pub fn name(&self) -> String {
+        // SAFETY: The statement names its trigger.
+        unsafe { text::from_server(self.0.trigname) }
+    }
+
+    /// Invalid if there is no such function.
+    pub fn function(&self) -> Oid {
+        // SAFETY: The name is only read, and no argument types are needed.
+        unsafe { pg_sys::LookupFuncName(self.0.funcname, 0, ptr::null(), true) }
+    }
+
+    /// As `CREATE OR REPLACE`.
+    pub fn allow_replacing(&mut self) {
+        self.0.replace = !self.0.isconstraint;
+    }
 }
 
 /// A relation as the statement names it.
@@ -188,7 +242,7 @@ impl RelationName<'_> {
     }
 }
 
-pub struct CopyFrom<'a>(&'a mut pg_sys::CopyStmt);
+pub struct CopyFrom<'a>(pub(in crate::pg) &'a mut pg_sys::CopyStmt);
 
 impl CopyFrom<'_> {
     pub fn table(&self) -> RelationName<'_> {
@@ -196,9 +250,22 @@ impl CopyFrom<'_> {
         RelationName(unsafe { &*self.0.relation })
     }
 
-    pub fn omits(&self, column: &str) -> bool {
+    /// Empty if it has no list.
+    pub fn columns(&self) -> Vec<String> {
         // SAFETY: The list holds column names.
-        !self.0.attlist.is_null() && !unsafe { strings(self.0.attlist) }.iter().any(|c| c == column)
+        unsafe { strings(self.0.attlist) }
+    }
+
+    pub fn omits(&self, column: &str) -> bool {
+        !self.0.attlist.is_null() && !self.columns().iter().any(|name| name == column)
+    }
+
+    pub fn has_option(&self, name: &std::ffi::CStr) -> bool {
+        // SAFETY: The list holds options, which have names.
+        unsafe {
+            items::<pg_sys::DefElem>(self.0.options)
+                .any(|it| std::ffi::CStr::from_ptr(it.defname) == name)
+        }
     }
 
     /// Has a function called for each row that the `WHERE` clause lets in. It must return true.

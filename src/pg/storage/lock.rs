@@ -31,8 +31,11 @@ impl TableLock {
             locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
         };
         // SAFETY: The tag is complete.
-        let acquire =
-            |dont_wait| unsafe { pg_sys::LockAcquire(&tag, mode as i32, false, dont_wait) };
+        let acquire = |dont_wait| {
+            session::for_subtransaction(|| unsafe {
+                pg_sys::LockAcquire(&tag, mode as i32, false, dont_wait)
+            })
+        };
         if acquire(true) == pg_sys::LockAcquireResult::LOCKACQUIRE_NOT_AVAIL {
             on_wait();
             acquire(false);
@@ -44,8 +47,10 @@ impl TableLock {
 impl Drop for TableLock {
     fn drop(&mut self) {
         if !session::is_aborting() {
-            // SAFETY: We took it, under the resource owner that is still current.
-            unsafe { pg_sys::LockRelease(&self.tag, self.mode as i32, false) };
+            // SAFETY: We took it in this subtransaction.
+            session::for_subtransaction(|| unsafe {
+                pg_sys::LockRelease(&self.tag, self.mode as i32, false)
+            });
         }
     }
 }

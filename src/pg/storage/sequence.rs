@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ptr;
 
 use pgrx::pg_sys::ForkNumber::{INIT_FORKNUM, MAIN_FORKNUM};
@@ -17,9 +18,10 @@ use crate::pg::utils::session;
 // go on". Both it and `setval` overwrite the field.
 const AHEAD_OF_WAL: i64 = 1;
 const SEALED: i64 = 2;
+const MOVED_BY_US: i64 = 4;
 
 /// Words in the unused middle of the page. They are never logged, and are 0 in a new page.
-pub type Spare = [u64; 6];
+pub type Spare = [u64; 8];
 
 /// Clear of the page header and the line pointer at one end, and of the tuple at the other.
 const SPARE_OFFSET: usize = 64;
@@ -36,6 +38,17 @@ pub fn lock_for_transaction(sequence: Oid) {
 pub fn replace_storage(sequence: Oid) {
     // SAFETY: Checks that the relation is a sequence.
     unsafe { ffi::ResetSequence(sequence) }
+}
+
+/// Waits until the WAL is as safe up to `lsn` as a commit's would be.
+pub fn make_durable(lsn: pg_sys::XLogRecPtr) {
+    // SAFETY: The wait for standbys wants interrupts held. An error would reset the count.
+    unsafe {
+        pg_sys::XLogFlush(lsn);
+        pg_sys::InterruptHoldoffCount += 1;
+        ffi::SyncRepWaitForLSN(lsn, false);
+        pg_sys::InterruptHoldoffCount -= 1;
+    }
 }
 
 /// Where a sequence's page is. It holds for as long as the sequence's cache entry does.
@@ -82,8 +95,8 @@ impl File {
         let buffer = self.buffer.get();
         // SAFETY: It succeeds only if the buffer holds this page. The guess is a buffer that this
         // sequence has had, so a temporary one is never taken for a shared one.
-        (buffer != 0 && unsafe { pg_sys::ReadRecentBuffer(self.storage, MAIN_FORKNUM, 0, buffer) })
-            .then(|| self.pinned(buffer))
+        let pin = || unsafe { pg_sys::ReadRecentBuffer(self.storage, MAIN_FORKNUM, 0, buffer) };
+        (buffer != 0 && session::for_subtransaction(pin)).then(|| self.pinned(buffer))
     }
 
     /// Unlike a guess, this counts as a use when PostgreSQL looks for a buffer to evict.
@@ -91,7 +104,8 @@ impl File {
     fn read(&self) -> Pinned {
         let relation = Relation::reopen(self.sequence).expect("a locked sequence exists");
         // SAFETY: The relation is open, and a sequence has a block 0.
-        let pinned = self.pinned(unsafe { pg_sys::ReadBuffer(relation.as_ptr(), 0) });
+        let pin = || unsafe { pg_sys::ReadBuffer(relation.as_ptr(), 0) };
+        let pinned = self.pinned(session::for_subtransaction(pin));
         if relation.facts().persistence == Persistence::Unlogged && pinned.is_blank() {
             pinned.reset_from_init_fork(&relation);
         }
@@ -112,10 +126,9 @@ impl File {
             change(&mut page);
             page.lsn()
         };
-        // SAFETY: We hold the pin, which `Pinned` leaves alone outside a transaction. The page's
-        // last record has been inserted.
+        pinned.release();
+        // SAFETY: The page's last record has been inserted.
         unsafe {
-            bare::ReleaseBuffer(pinned.buffer);
             let is_async = pg_sys::synchronous_commit
                 == pg_sys::SyncCommitLevel::SYNCHRONOUS_COMMIT_OFF as i32;
             match (self.needs_wal, is_async) {
@@ -124,7 +137,6 @@ impl File {
                 (false, _) => {}
             }
         }
-        std::mem::forget(pinned);
     }
 
     /// Runs `change` while the transaction aborts, unless that would take I/O or a WAL record.
@@ -136,9 +148,7 @@ impl File {
             change(&mut page);
         }
         drop(page);
-        // SAFETY: We hold the pin, which `Pinned` leaves alone during an abort.
-        unsafe { bare::ReleaseBuffer(pinned.buffer) };
-        std::mem::forget(pinned);
+        pinned.release();
     }
 }
 
@@ -150,6 +160,11 @@ pub struct Pinned {
 }
 
 impl Pinned {
+    /// For the end of a transaction, when dropping it would leave the pin to PostgreSQL.
+    fn release(self) {
+        unpin(ManuallyDrop::new(self).buffer);
+    }
+
     /// Without the buffer's lock, only a "no" can be trusted.
     fn is_blank(&self) -> bool {
         // SAFETY: The buffer is pinned.
@@ -207,12 +222,17 @@ impl Pinned {
     }
 }
 
+#[inline]
+fn unpin(buffer: pg_sys::Buffer) {
+    // SAFETY: Callers have pinned it in this subtransaction.
+    session::for_subtransaction(|| unsafe { bare::ReleaseBuffer(buffer) });
+}
+
 impl Drop for Pinned {
     #[inline]
     fn drop(&mut self) {
         if !session::is_aborting() {
-            // SAFETY: We pinned it, under the resource owner that is still current.
-            unsafe { bare::ReleaseBuffer(self.buffer) }
+            unpin(self.buffer);
         }
     }
 }
@@ -250,7 +270,14 @@ impl Page<'_> {
             (*self.data).last_value = last.max(min);
             (*self.data).is_called = last >= min;
         }
+        self.set_flags(self.flags() | MOVED_BY_US);
         self.distrust_wal();
+    }
+
+    /// False if `nextval` or `setval` has been there since, even if it left the value as it was.
+    #[inline]
+    pub fn was_last_moved_by_us(&self) -> bool {
+        self.flags() & MOVED_BY_US != 0
     }
 
     /// Has the value logged again before anything relies on it.
@@ -266,7 +293,7 @@ impl Page<'_> {
 
     /// Puts a seal on the value, which the next `nextval` or `setval` breaks.
     pub fn seal(&mut self) {
-        self.set_flags(self.flags() | SEALED);
+        self.set_flags(self.flags() | SEALED | MOVED_BY_US);
         self.mark_dirty();
     }
 
@@ -302,7 +329,7 @@ impl Page<'_> {
         }
     }
 
-    fn lsn(&self) -> pg_sys::XLogRecPtr {
+    pub fn lsn(&self) -> pg_sys::XLogRecPtr {
         // SAFETY: The page is locked.
         let lsn = unsafe { (*self.header).pd_lsn };
         u64::from(lsn.xlogid) << 32 | u64::from(lsn.xrecoff)
@@ -312,6 +339,20 @@ impl Page<'_> {
     fn owes_record(&self) -> bool {
         // SAFETY: Has no precondition.
         self.may_log && self.lsn() <= unsafe { bare::GetRedoRecPtr() }
+    }
+
+    /// Writes a record from which recovery would go on at `next`, and leaves the value as it is.
+    pub fn log_ahead(&mut self, next: u64) {
+        // SAFETY: The page is locked until the value is back. Nothing in between can fail.
+        unsafe {
+            let value = ((*self.data).last_value, (*self.data).is_called);
+            if next > self.next() {
+                ((*self.data).last_value, (*self.data).is_called) =
+                    ((next - 1).cast_signed(), true);
+            }
+            self.log();
+            ((*self.data).last_value, (*self.data).is_called) = value;
+        }
     }
 
     /// Writes the exact value to the WAL, in the record that `nextval` and `setval` use.

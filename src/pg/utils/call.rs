@@ -69,8 +69,12 @@ impl Call {
         (!argument.isnull).then_some(argument.value)
     }
 
+    pub fn integer(&self, index: usize, width: Width) -> Option<i64> {
+        self.datum(index).map(|datum| width.decode(datum))
+    }
+
     pub fn bigint(&self, index: usize) -> Option<i64> {
-        self.datum(index).map(|datum| Width::Bigint.decode(datum))
+        self.integer(index, Width::Bigint)
     }
 
     pub fn boolean(&self, index: usize) -> Option<bool> {
@@ -117,6 +121,13 @@ impl Call {
         unsafe { TriggerCall::new(nodes::downcast((*self.0).context)?, (*self.0).flinfo, firing) }
     }
 
+    /// The executor's copy of the trigger, if this is the call of a BEFORE STATEMENT trigger.
+    pub(in crate::pg) fn statement_trigger(&self) -> Option<*mut pg_sys::Trigger> {
+        // SAFETY: The context is null or a node.
+        let data = unsafe { nodes::downcast::<pg_sys::TriggerData>((*self.0).context) }?;
+        (data.tg_event & pg_sys::TRIGGER_EVENT_ROW == 0).then_some(data.tg_trigger)
+    }
+
     /// Whether a hook of ours wrote this call. The parser gives that form to built-in functions
     /// only, so no user can.
     #[inline]
@@ -128,13 +139,21 @@ impl Call {
         call.is_some_and(|call| call.funcformat == PLANTED)
     }
 
-    /// Returns `rows` from a set-returning function.
-    pub fn return_rows<const N: usize>(&self, rows: impl IntoIterator<Item = [Value; N]>) -> Value {
-        // SAFETY: The first call checks that a set is wanted, and sets up the store and descriptor.
+    /// Checks that a set is wanted, and sets up the store and descriptor for it.
+    pub(in crate::pg) fn start_set(&self) -> &pg_sys::ReturnSetInfo {
+        // SAFETY: The result information lasts for the call.
         unsafe {
             pg_sys::InitMaterializedSRF(self.0, 0);
-            let result = nodes::downcast::<pg_sys::ReturnSetInfo>((*self.0).resultinfo)
-                .expect("a set-returning call has result information");
+            nodes::downcast((*self.0).resultinfo)
+                .expect("a set-returning call has result information")
+        }
+    }
+
+    /// Returns `rows` from a set-returning function.
+    pub fn return_rows<const N: usize>(&self, rows: impl IntoIterator<Item = [Value; N]>) -> Value {
+        let result = self.start_set();
+        // SAFETY: The arrays have a value for each of the descriptor's columns.
+        unsafe {
             assert_eq!((*result.setDesc).natts as usize, N, "the SQL definition does not match");
             for row in rows {
                 let mut values = row.map(|Value(value)| value.unwrap_or(Datum::null()));

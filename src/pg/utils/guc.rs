@@ -129,3 +129,40 @@ pub fn reserve_prefix(prefix: &'static CStr) {
     // SAFETY: Takes a C string.
     unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) }
 }
+
+pub fn value(name: &'static CStr) -> Option<String> {
+    // SAFETY: Takes a C string, and returns null or another.
+    unsafe {
+        let value = pg_sys::GetConfigOption(name.as_ptr(), true, false);
+        (!value.is_null()).then(|| CStr::from_ptr(value).to_string_lossy().into_owned())
+    }
+}
+
+/// Whether a library has defined the setting. Anybody can set one that is not.
+pub fn is_defined(name: &'static CStr) -> bool {
+    // SAFETY: Takes a C string.
+    let flags = unsafe { pg_sys::GetConfigOptionFlags(name.as_ptr(), true) };
+    value(name).is_some() && flags & pg_sys::GUC_CUSTOM_PLACEHOLDER as c_int == 0
+}
+
+/// Runs `body` as a function with a `SET` clause would be. After an error, the abort sets it back.
+pub fn with<T>(name: &'static CStr, value: &'static CStr, body: impl FnOnce() -> T) -> T {
+    let (context, source) = (pg_sys::GucContext::PGC_SUSET, GucSource::PGC_S_SESSION);
+    // SAFETY: Takes C strings.
+    unsafe {
+        let (level, action) = (pg_sys::NewGUCNestLevel(), pg_sys::GucAction::GUC_ACTION_SAVE);
+        pg_sys::set_config_option(
+            name.as_ptr(),
+            value.as_ptr(),
+            context,
+            source,
+            action,
+            true,
+            0,
+            false,
+        );
+        let result = body();
+        pg_sys::AtEOXact_GUC(true, level);
+        result
+    }
+}

@@ -20,6 +20,10 @@ pub fn transaction() -> u32 {
     crate::pg::compat::local_transaction()
 }
 
+pub fn is_in_subtransaction() -> bool {
+    subtransaction() != 1
+}
+
 pub fn trigger_depth() -> usize {
     // SAFETY: Reads a global and ignores its argument.
     unsafe { bare::pg_trigger_depth(std::ptr::null_mut()).value() }
@@ -129,12 +133,24 @@ fn with_identity<T>(user: Oid, restrictions: u32, body: impl FnOnce() -> T) -> T
 
 /// Runs `body` so that the locks and references it takes outlast the statement and subtransaction.
 pub(in crate::pg) fn for_whole_transaction<T>(body: impl FnOnce() -> T) -> T {
+    // SAFETY: Reads a global.
+    under(unsafe { pg_sys::TopTransactionResourceOwner }, body)
+}
+
+/// Runs `body` so that what it takes can be given up under another portal of this subtransaction.
+#[inline]
+pub(in crate::pg) fn for_subtransaction<T>(body: impl FnOnce() -> T) -> T {
+    // SAFETY: Reads a global.
+    under(unsafe { pg_sys::CurTransactionResourceOwner }, body)
+}
+
+#[inline]
+fn under<T>(owner: pg_sys::ResourceOwner, body: impl FnOnce() -> T) -> T {
     // SAFETY: Sets a global and sets it back. After an error, the abort does that.
     unsafe {
-        let owner = pg_sys::CurrentResourceOwner;
-        pg_sys::CurrentResourceOwner = pg_sys::TopTransactionResourceOwner;
+        let caller = (&raw mut pg_sys::CurrentResourceOwner).replace(owner);
         let result = body();
-        pg_sys::CurrentResourceOwner = owner;
+        pg_sys::CurrentResourceOwner = caller;
         result
     }
 }

@@ -30,10 +30,19 @@ impl Tap {
         // SAFETY: The nodes are set up and have not run. `COPY` has none below it.
         unsafe {
             let below = (*self.node).ps.lefttree;
-            if !below.is_null() {
+            let is_ours = |function| {
+                ptr::fn_addr_eq(function, next_row as unsafe extern "C-unwind" fn(_) -> _)
+            };
+            if !below.is_null() && !(*below).ExecProcNodeReal.is_some_and(is_ours) {
                 self.feed.source.set((*below).ExecProcNodeReal);
                 bare::ExecSetExecProcNode(below, Some(next_row));
             }
+        }
+    }
+
+    pub(super) fn intercept_merge_actions(&self) {
+        // SAFETY: The node is set up and has not run.
+        unsafe {
             if self.writer().command() == Some(Command::Merge) {
                 let actions = self.own_targets().map(|it| compat::merge_insert_actions(&*it.0));
                 for action in actions.flat_map(|list| items::<pg_sys::MergeActionState>(list)) {
@@ -173,11 +182,11 @@ impl Writer<'_> {
     /// testing. Returns false if the node has no tap yet.
     #[inline]
     pub fn feed_copied_row(self) -> Result<bool> {
-        let Some(tap) = taps().find(|tap| ptr::eq(tap.node, self.0)) else { return Ok(false) };
+        let Some(tap) = taps().find(|tap| ptr::eq(tap.node, self.node)) else { return Ok(false) };
         tap.moves_on()?;
         // SAFETY: COPY has parsed the row into the arrays of this context's scan slot.
         unsafe {
-            let context = (*(*self.0).ps.state).es_per_tuple_exprcontext;
+            let context = (*(*self.node).ps.state).es_per_tuple_exprcontext;
             tap.arrive_in_place((*context).ecxt_scantuple)?;
         }
         Ok(true)

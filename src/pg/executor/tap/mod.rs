@@ -25,6 +25,7 @@ use crate::pg::executor::trigger::TriggerCall;
 use crate::pg::ffi::bare;
 use crate::pg::nodes;
 use crate::pg::nodes::query::Command;
+use crate::pg::utils::call::Call;
 use crate::pg::utils::local::BackendLocal;
 
 /// Hears of a node's rows, by their ids. A method that returns an id gives it to the row.
@@ -38,7 +39,7 @@ pub trait Listener {
     fn reaches_trigger(&self, id: Option<i64>) -> Result<Option<i64>>;
     /// A row is about to be updated. The old id is not known for `ON CONFLICT`.
     fn updates(&self, old: Option<i64>, new: i64) -> Result<()>;
-    /// A row has been inserted or updated. Only a statement with `ON CONFLICT` tells.
+    /// A row has been inserted or updated. Only some statements tell: all with `ON CONFLICT` do.
     fn is_written(&self) -> Result<()>;
     /// The node is done with its row, and has raised no error.
     fn moves_on(&self) -> Result<()>;
@@ -87,7 +88,7 @@ impl Writer<'_> {
     /// Whether a row that is inserted into the named table meets this trigger, and any other before.
     pub fn insert_triggers(self, function: Oid) -> (bool, bool) {
         // SAFETY: The node has opened its table.
-        let target = unsafe { Target::new((*self.0).rootResultRelInfo) };
+        let target = unsafe { Target::new((*self.node).rootResultRelInfo) };
         let firing = Firing::BEFORE_INSERT_ROW;
         (target.fires(firing, |it| it == function), target.fires(firing, |it| it != function))
     }
@@ -98,7 +99,7 @@ impl Writer<'_> {
         // SAFETY: The tap is written to the executor's memory, which drops it through the callback.
         // The node's targets are open.
         unsafe {
-            let memory = (*(*self.0).ps.state).es_query_cxt;
+            let memory = (*(*self.node).ps.state).es_query_cxt;
             let place = pg_sys::MemoryContextAlloc(memory, size_of::<Tap>()).cast::<Tap>();
             let (func, arg) = (Some(remove as _), place.cast());
             place.write(Tap {
@@ -106,7 +107,7 @@ impl Writer<'_> {
                 older: Cell::new(NEWEST.replace(place)),
                 listener,
                 key,
-                node: self.0,
+                node: self.node,
                 column,
                 triggers,
                 partitions_seen: Cell::new(0),
@@ -120,6 +121,10 @@ impl Writer<'_> {
             };
             tap.own_targets().filter(is_covered).for_each(|target| tap.prepare(target));
             tap.intercept_rows();
+            tap.intercept_merge_actions();
+            if self.is_taken_over {
+                Target::new(tap.root()).fire_before_statement(triggers.insert);
+            }
         }
     }
 }
@@ -141,7 +146,8 @@ unsafe extern "C-unwind" fn remove(place: *mut c_void) {
 
 impl Tap {
     fn writer(&self) -> Writer<'_> {
-        Writer(self.node, std::marker::PhantomData)
+        // SAFETY: The node lives as long as the tap.
+        unsafe { Writer::new(self.node) }
     }
 
     fn root(&self) -> *mut pg_sys::ResultRelInfo {
@@ -195,7 +201,10 @@ impl Tap {
 
     fn prepare(&self, target: Target<'_>) {
         let writer = self.writer();
-        if writer.command() != Some(Command::Update) {
+        // No row is inserted into an inheritance child through its parent.
+        if writer.command() != Some(Command::Update)
+            && (target.0 == self.root() || target.child().is_none())
+        {
             if !self.is_seen_in(target) {
                 self.listener.loses_sight();
             } else if !self.triggers.keeps_insert {
@@ -207,7 +216,7 @@ impl Tap {
         // A foreign table tells of an update only afterwards, so there the trigger has to.
         let follows_updates = writer.may_update() && target.is_local();
         if follows_updates && target.skip_update_trigger(self.triggers.update)
-            || writer.has_on_conflict()
+            || writer.tells_of_writes()
         {
             self.add_probes(target);
         }
@@ -276,12 +285,25 @@ impl<'a> Firer<'a> {
     }
 }
 
+/// A node that is taken over may get another below it when it starts to run. The insert trigger has
+/// been made to tell us of that moment. Returns whether this is that call.
+pub fn follow_late_start(call: &Call) -> bool {
+    let Some(trigger) = call.statement_trigger() else { return false };
+    let has_fired = |tap: &&Tap| tap.own_targets().any(|target| target.has(trigger));
+    taps().find(has_fired).map(Tap::intercept_rows).is_some()
+}
+
 /// The id of the row that one of a statement's AFTER triggers is running for.
 pub fn id_under_trigger(key: usize) -> Option<i64> {
     taps().filter(|tap| tap.key == key).find_map(|tap| {
-        // SAFETY: The slots hold rows of their targets.
-        tap.own_targets()
-            .chain(tap.partitions(0))
-            .find_map(|it| unsafe { tap.id_in(it.trigger_slot()) })
+        let targets = || tap.own_targets().chain(tap.partitions(0));
+        // SAFETY: The list holds result relations, and their slots hold their rows.
+        unsafe {
+            // The executor may have opened a partition once more, for its triggers.
+            let reopened = nodes::items((*(*tap.node).ps.state).es_trig_target_relations)
+                .map(|target| Target::new(target))
+                .filter(|reopened| targets().any(|it| it.table() == reopened.table()));
+            targets().chain(reopened).find_map(|it| tap.id_in(it.trigger_slot()))
+        }
     })
 }

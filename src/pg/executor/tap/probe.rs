@@ -48,7 +48,7 @@ impl Tap {
             (WCOKind::WCO_RLS_UPDATE_CHECK, before_update as Evaluate),
             (WCOKind::WCO_VIEW_CHECK, after_write),
         ];
-        let length = if self.writer().has_on_conflict() { 2 } else { 1 };
+        let length = if self.writer().tells_of_writes() { 2 } else { 1 };
         // SAFETY: All zeroes is a valid value, and nothing in it moves.
         let probes = unsafe { &mut *pg_sys::palloc0(size_of::<Probes>()).cast::<Probes>() };
         for (index, (kind, evaluate)) in kinds.into_iter().enumerate() {

@@ -38,6 +38,11 @@ impl<'a> Target<'a> {
         self.triggers().iter().any(|trigger| is_wanted(trigger.tgfoid) && fires(trigger, firing))
     }
 
+    pub fn table(self) -> Oid {
+        // SAFETY: The node has opened it.
+        unsafe { (*(*self.0).ri_RelationDesc).rd_id }
+    }
+
     /// The table, unless it is a partition.
     pub fn child(self) -> Option<Oid> {
         // SAFETY: The node has opened it.
@@ -66,6 +71,7 @@ impl<'a> Target<'a> {
                 && may_batch
                 && wrapper.ExecForeignBatchInsert.is_some()
             {
+                (*self.0).ri_BatchSize = 0;
                 #[expect(ffi_unwind_calls, reason = "this is the guard")]
                 let size = pg_sys::ffi::pg_guard_ffi_boundary(|| batch_size(self.0));
                 (*self.0).ri_BatchSize = size;
@@ -73,12 +79,23 @@ impl<'a> Target<'a> {
         }
     }
 
-    /// Turns an AFTER UPDATE trigger off. Returns whether it would have fired.
+    /// Makes the BEFORE INSERT trigger of a table that stores no rows itself fire for the statement.
+    pub fn fire_before_statement(self, function: Oid) {
+        if let Some(trigger) = self.triggers().iter_mut().find(|it| it.tgfoid == function) {
+            trigger.tgtype &= !(pg_sys::TRIGGER_TYPE_ROW as i16);
+            // SAFETY: The descriptor exists, since the trigger does.
+            unsafe { (*(*self.0).ri_TrigDesc).trig_insert_before_statement = true };
+        }
+    }
+
+    /// Turns a function's AFTER UPDATE triggers off. Returns whether any would have fired.
     pub fn skip_update_trigger(self, function: Oid) -> bool {
         let firing = Firing::AFTER_UPDATE_ROW;
         let is_wanted = |it: &&mut pg_sys::Trigger| it.tgfoid == function && fires(it, firing);
-        let Some(trigger) = self.triggers().iter_mut().find(is_wanted) else { return false };
-        trigger.tgenabled = pg_sys::TRIGGER_DISABLED as _;
+        let turn_off = |it: &mut pg_sys::Trigger| it.tgenabled = pg_sys::TRIGGER_DISABLED as _;
+        if self.triggers().iter_mut().filter(is_wanted).map(turn_off).count() == 0 {
+            return false;
+        }
         if !self.fires(firing, |_| true) {
             // SAFETY: The descriptor exists, since the trigger does.
             unsafe { (*(*self.0).ri_TrigDesc).trig_update_after_row = false };

@@ -4,17 +4,21 @@
 //! trigger, which fires last, gives it. Either way the id is behind the counter before the row is
 //! stored. So nothing depends on hearing that it was: a row counts as stored unless we know better.
 
+mod routed;
+
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use autoinc_rules::{self as rules, LockMode, Outcome, Source};
 use pgrx::PgSqlErrorCode::*;
 
+use self::routed::Replies;
 use super::lastval;
 use super::trail::Trail;
 use crate::catalog::{Extension, Role, Table};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
+use crate::neighbours::timescale;
 use crate::pg::Oid;
 use crate::pg::executor::copy;
 use crate::pg::executor::execution::Writer;
@@ -26,12 +30,17 @@ use crate::settings;
 /// What a BEFORE trigger sees for a missing id, as in MySQL.
 const STAND_IN: i64 = 0;
 
+/// A coordinator has no commit of its own to flush, so it flushes once for this many ids.
+const ROUTED_LEAD: u64 = 1000;
+
 /// How rows come to a write.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Way {
     /// Through a node of a plan.
     Plan(Command),
     Copy,
+    /// Through calls that another extension makes before it sends them on.
+    Routed,
     /// Only our trigger sees them, as in a replication worker.
     Trigger,
 }
@@ -59,9 +68,9 @@ struct Course {
     is_late: bool,
     /// Rows pass our trigger, so one that does not has been skipped by the user's.
     passes_trigger: bool,
+    /// Such a row has been stored in a child.
+    has_router: bool,
     has_on_conflict: bool,
-    /// Something may ask for `currval()` before we hear that the row was stored.
-    announces_at_once: bool,
 }
 
 /// One statement's, or one `WITH` query's, writing to a managed table.
@@ -81,10 +90,11 @@ struct State {
     /// Opened for the first row that needs it.
     counter: Option<Counter>,
     trail: Option<Trail>,
+    replies: Option<Box<Replies>>,
 }
 
 /// What a write leaves for the session to remember.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Ids {
     pub first_generated: Option<i64>,
     pub last_inserted: Option<i64>,
@@ -99,7 +109,11 @@ impl Write {
             row: Row::None,
             rules: rules::Statement::new(source, mode, settings::grid()),
             counter: None,
-            trail: Trail::new(way == Way::Copy, table.shape().has_foreign_key),
+            trail: Trail::new(
+                matches!(way, Way::Copy | Way::Routed),
+                table.shape().has_foreign_key,
+            ),
+            replies: None,
         };
         Rc::new(Self {
             table,
@@ -120,11 +134,19 @@ impl Write {
             writer.insert_triggers(insert)
         };
         let has_on_conflict = writer.has_on_conflict();
+        // A hypertable makes the row of a MERGE once more to route it.
+        let is_made_twice = writer.is_taken_over && self.way == Way::Plan(Command::Merge);
+        let is_routed_by_id = || {
+            shape.is_routed_by_id
+                || shape.has_router
+                || writer.is_taken_over
+                    && timescale::is_partitioned_by(self.table.oid, &self.table.column_name)
+        };
         self.course.set(Course {
-            is_late: has_users && has_ours && !shape.is_routed_by_id,
+            is_late: is_made_twice || has_users && has_ours && !is_routed_by_id(),
             passes_trigger: has_users,
+            has_router: shape.has_router,
             has_on_conflict,
-            announces_at_once: !has_on_conflict && writer.computes_after_storing(),
         });
         let triggers =
             Triggers { insert, update: extension.trigger(Role::Follow), keeps_insert: has_users };
@@ -153,13 +175,7 @@ impl Write {
                 state.rules.accept(id, counter);
                 id
             }
-            None => {
-                let id = state.rules.generate(counter).map_err(|_| counter.exhausted())?;
-                if self.course.get().announces_at_once && state.rules.first_stored().is_none() {
-                    lastval::announce(self.table.sequence, id)?;
-                }
-                id
-            }
+            None => state.rules.generate(counter).map_err(|_| counter.exhausted())?,
         };
         self.leave_trail(state, id);
         Ok(id)
@@ -181,6 +197,7 @@ impl Write {
         let would_have_heard =
             course.has_on_conflict && !(has_lost_sight && self.table.is_partitioned);
         match row {
+            Row::Numbered(_) if course.has_router => Outcome::Stored,
             Row::Numbered(_) if course.passes_trigger && !has_lost_sight => Outcome::Dropped,
             Row::Numbered(_) | Row::Placed if would_have_heard => Outcome::Duplicate,
             _ => Outcome::Stored,
@@ -193,9 +210,16 @@ impl Write {
         let Some(counter) = &mut state.counter else { return Ok(()) };
         let before = state.rules.first_stored();
         state.rules.finish_row(outcome, counter);
+        let course = self.course.get();
+        if outcome != Outcome::Stored && course.passes_trigger && !course.is_late {
+            // The user's trigger has seen the id, and may have stored it elsewhere in the family.
+            state.rules.doubt_cursor();
+        }
         match (before, state.rules.first_stored()) {
             // Later rows and AFTER triggers expect `currval()` to work, as it does for a serial.
-            (None, Some(id)) => lastval::announce(self.table.sequence, id),
+            (None, Some(id)) if self.way != Way::Routed => {
+                lastval::announce(self.table.sequence, id)
+            }
             _ => Ok(()),
         }
     }
@@ -218,12 +242,44 @@ impl Write {
         self.settle(state)?;
         if let Some(mut counter) = state.counter.take() {
             state.rules.end(&mut counter);
+            self.secure_with(&mut counter);
             counter.close(state.rules.unused());
         }
         Ok(self.ids(state))
     }
 
+    /// Whether it has ended, and its rows may yet fail a foreign key.
+    #[inline]
+    pub fn is_unchecked(&self) -> bool {
+        self.table.shape().has_deferrable_key && self.way != Way::Routed
+    }
+
+    /// One has, and the transaction is aborting.
+    pub fn retract(&self) {
+        let rules = &mut self.state.borrow_mut().rules;
+        Counter::change_during_abort(&self.table, |counter| rules.retract(counter));
+    }
+
+    /// Before its rows are sent to a server that may commit them at once.
+    pub fn secure(&self) {
+        if let Some(counter) = &mut self.state.borrow_mut().counter {
+            self.secure_with(counter);
+        }
+    }
+
+    #[inline]
+    fn secure_with(&self, counter: &mut Counter) {
+        if self.way == Way::Routed {
+            counter.secure(ROUTED_LEAD);
+        } else if self.table.shape().has_foreign_table {
+            counter.secure(0);
+        }
+    }
+
     fn ids(&self, state: &State) -> Ids {
+        if let Some(replies) = &state.replies {
+            return replies.ids;
+        }
         let inserts = self.way != Way::Plan(Command::Update);
         Ids {
             first_generated: state.rules.first_stored(),
@@ -236,6 +292,10 @@ impl Write {
     pub fn abort(&self, failure: Failure, unreferenced: Option<i64>) -> Option<i64> {
         // A backend that is terminated gets here from the middle of whatever it was doing.
         let state = &mut *self.state.try_borrow_mut().ok()?;
+        if self.way == Way::Routed {
+            self.abort_routed(state, failure);
+            return None;
+        }
         let trail = state.trail.take();
         let last_line = trail.as_ref().and_then(Trail::last_line);
         let is_at_row = self.way != Way::Copy || failure.copy_line == last_line;
@@ -263,6 +323,9 @@ impl Listener for Write {
     #[inline]
     fn arrives(&self, given: Option<i64>) -> Result<Option<i64>> {
         let state = &mut *self.state.borrow_mut();
+        if state.row == Row::Placed {
+            self.settle(state)?;
+        }
         if self.course.get().is_late {
             let has_stand_in = given.is_none() && settings::emulates();
             state.row = Row::Waiting { has_stand_in };
@@ -309,8 +372,11 @@ impl Listener for Write {
         }
         let counter = open(&mut state.counter, &self.table)?;
         counter.check_fits(id)?;
-        if is_upsert || settings::update_advances_counter() {
+        if is_upsert || settings::update_advances_counter() || state.rules.is_partitioned() {
             state.rules.update(id, counter);
+            if state.trail.is_none() && self.table.shape().is_referred_to {
+                state.trail = Trail::new(false, true);
+            }
             state.row = Row::Updating(id);
             self.leave_trail(state, id);
         } else {

@@ -1,0 +1,82 @@
+//! Citus. The counter is the coordinator's. Our triggers go along to each worker's copy of a table,
+//! where they show that it is managed, and to the shards, where they do nothing.
+
+use std::cell::Cell;
+
+use crate::error::{Error, Result};
+use crate::pg::Oid;
+use crate::pg::catalog::{self, Class};
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::{guc, intercept};
+
+/// The functions that make a table, their first argument, anew or into a table of Citus's.
+pub const CONVERSIONS: [&str; 7] = [
+    "alter_distributed_table",
+    "alter_table_set_access_method",
+    "citus_add_local_table_to_metadata",
+    "create_distributed_table",
+    "create_distributed_table_concurrently",
+    "create_reference_table",
+    "undistribute_table",
+];
+
+static IS_LOADED: BackendLocal<Cell<bool>> = BackendLocal::new(Cell::new(false));
+
+pub fn detect() {
+    IS_LOADED.set(super::is_preloaded("citus"));
+}
+
+#[inline]
+pub fn is_loaded() -> bool {
+    IS_LOADED.get()
+}
+
+pub fn is_installed() -> bool {
+    is_loaded() && catalog::extension(c"citus").is_some()
+}
+
+/// Whether it is a distributed or reference table, or a local one in Citus's metadata.
+pub fn is_distributed(table: Oid) -> bool {
+    is_loaded()
+        && catalog::has_row(
+            "pg_dist_partition",
+            Some("pg_dist_partition_logical_relid_index"),
+            table,
+        )
+}
+
+/// The coordinator is group 0.
+pub fn is_coordinator() -> bool {
+    catalog::has_row("pg_dist_local_group", None, Oid::INVALID)
+}
+
+/// For a table that has our triggers but no sequence. A shard's name ends in its number.
+pub fn may_be_shard(table: Oid) -> bool {
+    let is_numbered =
+        |name: String| name.rsplit_once('_').is_some_and(|(_, it)| it.parse::<u64>().is_ok());
+    is_installed()
+        && catalog::name(Class::Relation, table).is_some_and(is_numbered)
+        && !is_distributed(table)
+}
+
+/// Whether another node has opened this session, to have its own work done.
+pub fn is_internal_session() -> bool {
+    is_loaded()
+        && guc::value(c"application_name").is_some_and(|it| it.starts_with("citus_internal"))
+}
+
+/// Citus refuses triggers on distributed tables, since it cannot know what they do.
+pub fn allowing_triggers<T>(body: impl FnOnce() -> T) -> T {
+    if is_loaded() { guc::with(c"citus.enable_unsafe_triggers", c"on", body) } else { body() }
+}
+
+/// Citus refuses to alter a sequence that the workers have a copy of. Ours do not use their copies.
+pub fn on_this_node<T>(body: impl FnOnce() -> T) -> T {
+    if is_loaded() { guc::with(c"citus.enable_ddl_propagation", c"off", body) } else { body() }
+}
+
+/// Keeps a worker from committing the running statement before the coordinator does.
+pub fn coordinate_transaction() -> Result<()> {
+    let is_done = intercept::call_by_name(c"$libdir/citus", c"UseCoordinatedTransaction");
+    is_done.then_some(()).ok_or(Error::UnknownLayout { what: "Citus's library" })
+}

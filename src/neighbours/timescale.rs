@@ -1,0 +1,43 @@
+//! TimescaleDB. A hypertable's chunks are its inheritance children, and get copies of its triggers.
+
+use crate::pg::Oid;
+use crate::pg::catalog::{self, Class};
+use crate::pg::utils::{guc, sql};
+
+/// The function that moves the rows of a table, its first argument, into chunks.
+pub const CONVERSION: &str = "create_hypertable";
+
+pub fn is_preloaded() -> bool {
+    super::is_preloaded("timescaledb")
+}
+
+/// Only a loader is preloaded. It loads the rest, hooks and all, at a session's first statement.
+pub fn is_loaded() -> bool {
+    guc::is_defined(c"timescaledb.restoring")
+}
+
+pub fn is_hypertable(table: Oid) -> bool {
+    count_dimensions(table, "true") > 0
+}
+
+pub fn is_partitioned_by(table: Oid, column: &str) -> bool {
+    count_dimensions(table, &equals("d.column_name", column)) > 0
+}
+
+fn count_dimensions(table: Oid, condition: &str) -> i64 {
+    if !is_loaded() || catalog::extension(c"timescaledb").is_none() {
+        return 0;
+    }
+    let schema = catalog::relation(table).and_then(|it| catalog::name(Class::Schema, it.schema));
+    let schema = equals("d.hypertable_schema", &schema.unwrap_or_default());
+    let name = equals("d.hypertable_name", &catalog::relation_name(table));
+    sql::bigint(&format!(
+        "SELECT pg_catalog.count(*) FROM timescaledb_information.dimensions AS d \
+         WHERE {schema} AND {name} AND {condition}"
+    ))
+    .unwrap_or(0)
+}
+
+fn equals(column: &str, name: &str) -> String {
+    format!("{column} OPERATOR(pg_catalog.=) {}::pg_catalog.name", sql::literal(name))
+}
