@@ -22,7 +22,7 @@ CHECK_OPTIONS = --bindir="$(shell $(PG_CONFIG) --bindir)" --load-extension=$(NAM
 # Installs what a group needs, and then builds in a new make, which sees the PostgreSQL installed.
 prepare = scripts/setup.sh build $(1) && $(MAKE) --no-print-directory all
 
-.PHONY: all setup install uninstall installcheck demo psql test torture bench deb lint clean
+.PHONY: all setup install uninstall installcheck demo psql test test-ecosystem torture bench deb lint clean
 
 all: $(LIBRARY)
 
@@ -58,6 +58,11 @@ demo psql:
 test:
 	@$(call prepare,run test)
 	$(PYTHON) -m pytest $(TESTS)
+
+# Against other people's software: frameworks, PgBouncer and other extensions.
+test-ecosystem:
+	@$(call prepare,run test ecosystem)
+	$(PYTHON) -m pytest -o testpaths=tests/ecosystem $(TESTS)
 
 torture:
 	@$(call prepare,run test)

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that the named groups need and this machine lacks.
-# usage: setup.sh build|run|test|bench|deb|lint...
+# usage: setup.sh build|run|test|ecosystem|bench|deb|lint...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 pg_config=${PG_CONFIG:-pg_config}
@@ -42,6 +42,27 @@ need_postgres() {
     need "postgresql-$major" "postgresql-server-dev-$major"
 }
 
+# Other extensions for the server that goes with pg_config, if that is Debian's.
+need_extensions() {
+    [[ $("$pg_config" --bindir) =~ ^/usr/lib/postgresql/([0-9]+)/ ]] || return 0
+    need "${@/#/postgresql-${BASH_REMATCH[1]}-}"
+}
+
+# What tests/ecosystem pins from PyPI and npm. A list's copy says that it has been installed.
+need_frameworks() {
+    local pins=tests/ecosystem into=build/ecosystem
+    if ! cmp -s {$pins,$into}/requirements.txt; then
+        /usr/bin/python3 -m venv $into
+        $into/bin/pip install -q -r $pins/requirements.txt
+        cp $pins/requirements.txt $into
+    fi
+    if ! cmp -s $pins/package-lock.json $into/node_modules/installed.json; then
+        cp $pins/package{,-lock}.json $into
+        (cd $into && npm ci --ignore-scripts --no-audit --no-fund --loglevel=error >/dev/null)
+        cp $pins/package-lock.json $into/node_modules/installed.json
+    fi
+}
+
 for group; do
     case $group in
     build)
@@ -54,9 +75,16 @@ for group; do
         ;;
     run) need python3 ;;
     test)
-        need python3-pytest python3-psycopg2 python3-django python3-sqlalchemy python3-venv \
-            php-cli php-pgsql default-jdk-headless libpostgresql-jdbc-java \
+        need python3-pytest python3-psycopg2 python3-venv \
             mariadb-server pgloader dpkg-dev git procps
+        ;;
+    ecosystem)
+        need pgbouncer python3-pymysql ruby-activerecord ruby-mysql2 ruby-pg \
+            php-cli php-mysql php-pgsql php-doctrine-dbal php-illuminate-database \
+            default-jdk-headless libmariadb-java libpostgresql-jdbc-java
+        command -v npm >/dev/null || need npm
+        need_extensions partman pglogical repack
+        need_frameworks
         ;;
     bench) need mariadb-server python3-matplotlib valgrind ;;
     deb) need dpkg-dev ;;

@@ -1,0 +1,13 @@
+from django.db import migrations, models
+
+
+class Migration(migrations.Migration):
+    operations = [
+        migrations.CreateModel(
+            "Customer",
+            [
+                ("id", models.AutoField(primary_key=True)),
+                ("name", models.CharField(max_length=40, unique=True)),
+            ],
+        )
+    ]
