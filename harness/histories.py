@@ -3,7 +3,7 @@
 from harness.postgres import Server
 from harness.session import Session
 
-TABLE = "CREATE TABLE {} (id innodb_autoinc PRIMARY KEY, u int UNIQUE);"
+TABLE = "CREATE TABLE {0} (id innodb_autoinc PRIMARY KEY, u int UNIQUE);"
 THREE_ROWS = "INSERT INTO {0} (u) VALUES (1), (2), (3);"
 VOLATILE = "SET autoinc.persistent = off;"
 

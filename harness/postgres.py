@@ -44,6 +44,14 @@ class Installation:
         return run(self.bin / program, *arguments, env=self.env, cwd=self.root, **AS_SERVER_USER)
 
     @contextmanager
+    def server_from(self, stopped: "Server") -> Iterator["Server"]:
+        """A running server on a copy of another's data directory."""
+        with self.empty_server() as server:
+            run("cp", "-a", stopped.data, server.data)
+            server.start()
+            yield server
+
+    @contextmanager
     def server(self, settings: Settings | None = None) -> Iterator["Server"]:
         """A running server whose database `postgres` has the extension."""
         with self.empty_server() as server:
@@ -64,11 +72,12 @@ class Installation:
 
 
 @contextmanager
-def installation(pg_config: str | None = None) -> Iterator[Installation]:
+def installation(pg_config: str | None = None, source: Path = PROJECT) -> Iterator[Installation]:
+    """With the extension that is built from the tree `source`."""
     pg_config = pg_config or os.environ.get("PG_CONFIG", "pg_config")
     with scratch_directory() as root:
         copy = Installation(pg_config, root)
-        run("make", "-C", PROJECT, "install", f"PG_CONFIG={pg_config}", f"DESTDIR={root}")
+        run("make", "-C", source, "install", f"PG_CONFIG={pg_config}", f"DESTDIR={root}")
         run("chmod", "-R", "a+rX", *root.iterdir())
         yield copy
 
@@ -90,7 +99,11 @@ class Server:
 
     def initdb(self) -> None:
         options = "--no-sync --data-checksums --auth=trust --username=postgres --encoding=UTF8"
-        self.installation.run_as_server("initdb", *options.split(), "--no-locale", self.data)
+        # A copy takes a fraction of initdb's time.
+        template = self.installation.root / "initdb"
+        if not template.exists():
+            self.installation.run_as_server("initdb", *options.split(), "--no-locale", template)
+        run("cp", "-a", template, self.data)
         self.configure(
             {"shared_preload_libraries": "innodb_autoinc", "listen_addresses": "", "fsync": "off"}
         )

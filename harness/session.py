@@ -1,6 +1,7 @@
 """Connections that stay open, for tests that need more than one at a time."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +28,17 @@ class Session:
         """The first value of the result, if there is one."""
         rows = self.rows(sql, parameters)
         return rows[0][0] if rows else None
+
+    def start(self, sql: str) -> Future[Any]:
+        """Runs a statement in the background."""
+        pool = ThreadPoolExecutor(1)
+        result = pool.submit(self, sql)
+        pool.shutdown(wait=False)
+        return result
+
+    def wait_until_blocked(self, other: "Session") -> None:
+        query = "SELECT pg_blocking_pids(%s)"
+        wait_until(lambda: self(query, [other.pid]), "the other session waits")
 
     def wait_for_waiters(self, count: int) -> None:
         query = "SELECT count(*) FROM pg_locks WHERE NOT granted"

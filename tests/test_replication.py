@@ -1,24 +1,9 @@
 """Standbys, point-in-time recovery and logical replication."""
 
-from contextlib import contextmanager
-
 import pytest
 
 from harness.histories import TABLE, THREE_ROWS, VOLATILE, check_histories, make_histories
-from harness.system import wait_until
-
-
-@contextmanager
-def base_backup(primary, *options):
-    postgres = primary.installation
-    with postgres.empty_server() as copy:
-        source = ["-d", primary.conninfo, "--checkpoint=fast", "--no-sync"]
-        postgres.run_as_server("pg_basebackup", *source, "-D", copy.data, *options)
-        yield copy
-
-
-def wait_for(server, query, result):
-    wait_until(lambda: server.sql(query) == result, f"{query} gives {result}")
+from harness.replication import base_backup, catch_up, wait_for
 
 
 def test_standby_and_promotion(server):
@@ -28,8 +13,7 @@ def test_standby_and_promotion(server):
         server.sql(
             VOLATILE + TABLE.format("v") + THREE_ROWS.format("v") + "DELETE FROM v WHERE u = 3"
         )
-        lsn = server.sql("SELECT pg_current_wal_flush_lsn()")
-        wait_for(standby, f"SELECT pg_last_wal_replay_lsn() >= '{lsn}'", "t")
+        catch_up(standby, server)
         check_histories(standby)
         assert standby.sql("SELECT autoinc.next_value('deleted'), last_insert_id()") == "4|0"
         with pytest.raises(RuntimeError, match="volatile, so a standby does not have it"):

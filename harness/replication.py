@@ -1,0 +1,28 @@
+"""Servers that follow another."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from harness.postgres import Installation, Server
+from harness.system import wait_until
+
+
+@contextmanager
+def base_backup(
+    primary: Server, *options: str, postgres: Installation | None = None
+) -> Iterator[Server]:
+    """A copy that has not been started. It runs from `postgres`, or else as the primary does."""
+    postgres = postgres or primary.installation
+    with postgres.empty_server() as copy:
+        source = ["-d", primary.conninfo, "--checkpoint=fast", "--no-sync"]
+        postgres.run_as_server("pg_basebackup", *source, "-D", copy.data, *options)
+        yield copy
+
+
+def wait_for(server: Server, query: str, result: str) -> None:
+    wait_until(lambda: server.sql(query) == result, f"{query} gives {result}")
+
+
+def catch_up(standby: Server, primary: Server) -> None:
+    lsn = primary.sql("SELECT pg_current_wal_flush_lsn()")
+    wait_for(standby, f"SELECT pg_last_wal_replay_lsn() >= '{lsn}'", "t")
