@@ -77,6 +77,40 @@ def test_one_table(source, new_database):
     assert target.sql(STATE).split() == ["t|Größe|91|255|t", "0", "2", "A"]
 
 
+@pytest.mark.parametrize("jobs", [1, 4])
+def test_restore_under_emulate_manages_no_other_table(source, new_database, tmp_path, jobs):
+    source.sql(
+        """CREATE TABLE plain (id serial PRIMARY KEY);
+        CREATE TABLE detached (id innodb_autoinc PRIMARY KEY); SELECT autoinc.detach('detached')"""
+    )
+    target = new_database(extension=False)
+    target.sql(f"ALTER DATABASE {target.name} SET autoinc.emulate = 'mysql-8'")
+    dump(source, "--format=custom", f"--file={tmp_path / 'dump'}")
+    options = ["--exit-on-error", f"--jobs={jobs}", f"--dbname={target.name}"]
+    target.server.client("pg_restore", *options, tmp_path / "dump")
+    target.sql("ALTER TABLE detached DROP CONSTRAINT detached_pkey")
+    target.sql("ALTER TABLE detached ADD PRIMARY KEY (id)")
+    check_restored(target.sql, source.sql(STATE))
+
+
+def test_parallel_restore_of_a_deep_family(db, new_database, tmp_path):
+    db.sql(
+        r"""CREATE TABLE t (id innodb_autoinc, k int, PRIMARY KEY (id, k)) PARTITION BY LIST (k);
+        SELECT format('CREATE TABLE t%s PARTITION OF t FOR VALUES IN (%1$s) '
+                      'PARTITION BY HASH (id)', k),
+               format('CREATE TABLE leaf%s PARTITION OF t%1$s '
+                      'FOR VALUES WITH (MODULUS 1, REMAINDER 0)', k)
+        FROM generate_series(1, 4) k \gexec
+        INSERT INTO t (k) VALUES (1), (2), (3), (4)"""
+    )
+    dump(db, "--format=custom", f"--file={tmp_path / 'dump'}")
+    target = new_database(extension=False)
+    options = ["--exit-on-error", "--jobs=4", "--clean", "--if-exists", f"--dbname={target.name}"]
+    for _ in range(3):
+        target.server.client("pg_restore", *options, tmp_path / "dump")
+        assert target.sql("INSERT INTO leaf4 VALUES (0, 4) RETURNING id; DROP TABLE t") == "5"
+
+
 def test_database_template(source):
     source.server.sql(f"CREATE DATABASE copied TEMPLATE {source.name}")
     state = source.sql(STATE)

@@ -2,6 +2,9 @@
 
 import pytest
 
+from harness.session import Session
+from harness.system import run, wait_until
+
 
 def test_without_preloading(server):
     server.sql("CREATE TABLE t (id innodb_autoinc PRIMARY KEY); CREATE DATABASE other")
@@ -55,3 +58,29 @@ def test_names_in_other_encodings(new_database, encoding):
     dump = "CREATE TABLE größe (ü int AUTO_INCREMENT) AUTO_INCREMENT=9"
     session("SELECT autoinc.import_counters(autoinc.read_mysql_dump(%s), 'public')", [dump])
     assert session("INSERT INTO größe VALUES (0) RETURNING *") == 9
+
+
+def test_emulate_gives_way_to_settings_at_any_level(postgres):
+    show = "SHOW autoinc.lock_mode; SHOW autoinc.persistent"
+    with postgres.server({"autoinc.emulate": "mysql-8"}) as server:
+        assert server.sql(show).split() == ["interleaved", "on"]
+        server.sql("ALTER DATABASE postgres SET autoinc.emulate = 'mysql-5.7'")
+        assert server.sql(show).split() == ["consecutive", "off"]
+        server.sql("ALTER ROLE postgres SET autoinc.persistent = on")
+        assert server.sql(f"RESET ALL; {show}").split() == ["consecutive", "on"]
+        session = Session(server, "template1")
+        for change, mode in [("SET {} = 1", "consecutive"), ("RESET {}", "interleaved")]:
+            server.sql(
+                f"ALTER SYSTEM {change.format('autoinc.lock_mode')}; SELECT pg_reload_conf()"
+            )
+            wait_until(lambda mode=mode: session("SHOW autoinc.lock_mode") == mode, f"it is {mode}")
+
+
+def test_another_extensions_tables_stay_plain(postgres, db):
+    directory = postgres.path("sharedir") / "extension"
+    (directory / "neighbour.control").write_text("default_version = '1'")
+    (directory / "neighbour--1.sql").write_text("CREATE TABLE jobs (id serial PRIMARY KEY)")
+    run("chmod", "a+r", *directory.glob("neighbour*"))
+    script = """SET autoinc.emulate = 'mysql-8'; CREATE EXTENSION neighbour;
+        CREATE TABLE mine (id serial PRIMARY KEY); SELECT table_name FROM autoinc.tables"""
+    assert db.sql(script) == "mine"
