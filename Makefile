@@ -66,7 +66,7 @@ test-ecosystem:
 
 torture:
 	@$(call prepare,run test)
-	$(PYTHON) -m tests.torture $(TORTURE)
+	$(PYTHON) -m checks.torture $(TORTURE)
 
 bench:
 	@$(call prepare,run bench)
@@ -86,7 +86,7 @@ lint:
 	shellcheck scripts/*.sh .ci/run
 	build/lint/bin/ruff check
 	build/lint/bin/ruff format --check
-	build/lint/bin/mypy harness bench
+	build/lint/bin/mypy harness bench checks
 
 .PHONY: clippy
 clippy:

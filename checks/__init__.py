@@ -1,0 +1,1 @@
+"""Seeded random checks, which the tests run briefly and `make` runs for as long as one likes."""

@@ -1,0 +1,76 @@
+"""What the clients did in one round, on one clock."""
+
+import itertools
+import sys
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from threading import Semaphore
+
+NEVER = sys.maxsize
+
+# A client reads it before it sends a statement and after it has the answer. So if one statement
+# ended before another began on this clock, it did on the server too.
+now = itertools.count(1).__next__
+
+
+@dataclass(frozen=True)
+class Id:
+    value: int
+    is_generated: bool = True
+
+
+class Run(Enum):
+    """When a statement's ids have to be consecutive."""
+
+    NEVER = auto()
+    ALWAYS = auto()
+    UNLESS_NEXTVAL = auto()
+
+
+@dataclass
+class Event:
+    table: str
+    sql: str
+    began: int
+    ended: int = NEVER
+
+
+@dataclass
+class Store(Event):
+    """A statement stored these ids, in this order, or saw them stored."""
+
+    ids: list[Id] = field(default_factory=list)
+    run: Run = Run.NEVER
+    increment: int = 1
+    is_committed: bool = False
+    # Only TRUNCATE removes its rows, and an update only raises their ids.
+    is_kept: bool = False
+
+
+@dataclass
+class Nextval(Store):
+    """It takes no AUTO-INC lock."""
+
+
+@dataclass
+class Reading(Event):
+    """A look at the counter."""
+
+    next_value: int = 0
+
+
+@dataclass
+class Reset(Event):
+    """`TRUNCATE` or `set_next_value`, in a transaction that may have committed."""
+
+    removes_rows: bool = False
+
+
+@dataclass
+class History:
+    events: list[Event] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+    # Released at the end of each transaction.
+    progress: Semaphore = field(default_factory=lambda: Semaphore(0))
+    # Set just before the crash.
+    is_over: bool = False
