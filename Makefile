@@ -22,7 +22,7 @@ CHECK_OPTIONS = --bindir="$(shell $(PG_CONFIG) --bindir)" --load-extension=$(NAM
 # Installs what a group needs, and then builds in a new make, which sees the PostgreSQL installed.
 prepare = scripts/setup.sh build $(1) && $(MAKE) --no-print-directory all
 
-.PHONY: all setup install uninstall installcheck demo psql test test-ecosystem torture bench deb lint clean
+.PHONY: all setup install uninstall installcheck demo psql test test-ecosystem torture twin bench deb lint clean
 
 all: $(LIBRARY)
 
@@ -67,6 +67,10 @@ test-ecosystem:
 torture:
 	@$(call prepare,run test)
 	$(PYTHON) -m checks.torture $(TORTURE)
+
+twin:
+	@$(call prepare,run test)
+	$(PYTHON) -m checks.twin $(TWIN)
 
 bench:
 	@$(call prepare,run bench)
