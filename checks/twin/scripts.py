@@ -1,6 +1,7 @@
 """Makes up a script while it runs, and shortens one that has shown a fault."""
 
 import random
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -65,15 +66,22 @@ class Twins:
             fault = next(filter(None, map(comparison.step, statements)), None)
         except Diverged as reason:
             tally.divergences[str(reason)] += 1
-        except psycopg2.Error as error:
+        except psycopg2.Error:
             if not any(side.session.connection.closed for side in (self.managed, self.twin)):
                 raise
-            fault = Fault("the server went away", str(error).splitlines()[0])
-            self.server.kill()
-            self.server.start()
+            fault = Fault("the server went away", self.restart())
         tally.statements += len(comparison.script)
         tally.successes += comparison.successes
         return comparison.script, fault
+
+    def restart(self) -> str:
+        """Returns what the server had to say about its end."""
+        self.server.kill()
+        log = self.server.log.read_text()
+        self.server.log.write_text("")
+        self.server.start()
+        last_words = re.search(r"(TRAP|PANIC):.*|terminated by signal.*", log)
+        return last_words[0] if last_words else "its log does not say why"
 
     def shorten(self, script: list[str], fault: Fault) -> tuple[list[str], Fault]:
         """Leaves out ever smaller runs of statements, as long as the same fault shows."""

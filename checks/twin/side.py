@@ -68,8 +68,10 @@ class Side:
         self.sessions = [Session(self.server, self.database) for _ in range(2)]
         for session in self.sessions:
             session(SESSION_SETTINGS)
+        # Apart, since asking the foreign table for its ids locks the table behind it.
+        self.session("DROP SCHEMA IF EXISTS public CASCADE")
         self.session(
-            "DROP SCHEMA IF EXISTS public, other CASCADE;"
+            "DROP SCHEMA IF EXISTS other CASCADE;"
             "CREATE SCHEMA public; CREATE SCHEMA other;"
             "GRANT ALL ON SCHEMA public, other TO PUBLIC;" + self.spell(PRELUDE)
         )
