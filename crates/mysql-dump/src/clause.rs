@@ -3,13 +3,11 @@
 use encoding_rs::Encoding;
 
 use crate::encoding;
-use crate::lexer::Token;
+use crate::error::Fault;
+use crate::token::Token;
 
 /// MySQL's 64 characters, in bytes.
 const LONGEST_NAME: usize = 256;
-
-/// What is wrong with a statement.
-pub type Fault = &'static str;
 
 #[derive(Clone, Copy)]
 pub struct Clause<'a> {
@@ -26,6 +24,10 @@ impl<'a> Clause<'a> {
         self.tokens.first().copied()
     }
 
+    pub fn tokens(&self) -> &'a [Token<'a>] {
+        self.tokens
+    }
+
     pub fn starts_with_any(&self, keywords: &[&str]) -> bool {
         self.peek().is_some_and(|token| token.is_any(keywords))
     }
@@ -38,6 +40,13 @@ impl<'a> Clause<'a> {
             self.tokens = &self.tokens[keywords.len()..];
         }
         found
+    }
+
+    /// Passes the next token, if it is one of these keywords.
+    pub fn eat_any(&mut self, keywords: &[&'static str]) -> Option<&'static str> {
+        let keyword = self.peek()?.among(keywords)?;
+        self.tokens = &self.tokens[1..];
+        Some(keyword)
     }
 
     pub fn eat_symbol(&mut self, symbol: u8) -> bool {
@@ -60,6 +69,10 @@ impl<'a> Clause<'a> {
     /// The next token that is in no parenthesis.
     pub fn next_outer(&mut self) -> Option<Token<'a>> {
         while self.group().is_some() {}
+        self.next_token()
+    }
+
+    pub fn next_token(&mut self) -> Option<Token<'a>> {
         self.tokens.split_off_first().copied()
     }
 
@@ -75,6 +88,10 @@ impl<'a> Clause<'a> {
             }
             _ => Err("a statement that lacks a name"),
         }
+    }
+
+    pub fn expect_end(self) -> Result<(), Fault> {
+        if self.tokens.is_empty() { Ok(()) } else { Err("a statement with more than its names") }
     }
 
     /// Passes everything up to and including `symbol`, and returns what came before it.

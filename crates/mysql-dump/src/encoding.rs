@@ -1,8 +1,11 @@
 //! From a file's bytes to text that the lexer can read, and from a name's bytes to a string.
 
-use std::borrow::Cow;
+use std::io::{Cursor, Read};
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{
+    BIG5, Encoding, GB18030, GBK, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252,
+};
+use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::Error;
 
@@ -16,34 +19,41 @@ const COMPRESSED: [(&[u8], &str); 7] = [
     (b"7z\xbc\xaf", "7-Zip"),
 ];
 
-const CHUNK: usize = 1 << 20;
+/// Other kinds of file, each with an offset and the bytes that stand there.
+const FOREIGN: [(usize, &[u8], &str); 7] = [
+    (0, b"PGDMP", "pg_dump wrote it"),
+    (0, b"SQLite format 3", "it is an SQLite database"),
+    (0, b"\xfebin", "it is a binary log"),
+    (0, b"\xff\xfe\0\0", "it is in UTF-32"),
+    (0, b"\0\0\xfe\xff", "it is in UTF-32"),
+    (257, b"ustar  \0", "it is a tar archive"),
+    (257, b"ustar\0", "it is a tar archive"),
+];
 
-/// The dump without a byte-order mark, in an encoding in which ASCII stands for itself.
-pub fn unwrap<'a>(file: &'a [u8], poll: &mut dyn FnMut()) -> Result<Cow<'a, [u8]>, Error> {
-    if let Some(&(_, format)) = COMPRESSED.iter().find(|(magic, _)| file.starts_with(magic)) {
+/// Enough of a file to tell what it is.
+const HEAD: u64 = 512;
+
+/// The file without a byte-order mark, in an encoding in which ASCII stands for itself.
+pub fn text(mut file: impl Read) -> Result<impl Read, Error> {
+    let mut head = Vec::new();
+    file.by_ref().take(HEAD).read_to_end(&mut head)?;
+    if let Some(&(_, format)) = COMPRESSED.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Err(Error::Compressed { format });
     }
-    let (encoding, mark) = Encoding::for_bom(file).unwrap_or(match file {
+    let has = |offset, magic| head.get(offset..).is_some_and(|it: &[u8]| it.starts_with(magic));
+    if let Some(&(.., sign)) = FOREIGN.iter().find(|&&(offset, magic, _)| has(offset, magic)) {
+        return Err(Error::NotADump { sign });
+    }
+    let (encoding, mark) = Encoding::for_bom(&head).unwrap_or(match head[..] {
         [1..=127, 0, 1..=127, 0, ..] => (UTF_16LE, 0),
         [0, 1..=127, 0, 1..=127, ..] => (UTF_16BE, 0),
         _ => (UTF_8, 0),
     });
-    let body = &file[mark..];
-    if encoding == UTF_8 {
-        return Ok(Cow::Borrowed(body));
-    }
-    if body.len() % 2 == 1 {
-        return Err(Error::Truncated { sign: "it ends in the middle of a UTF-16 character" });
-    }
-    let mut decoder = encoding.new_decoder_without_bom_handling();
-    let mut text = String::new();
-    for chunk in body.chunks(CHUNK) {
-        poll();
-        // A byte of UTF-16 becomes at most one and a half of UTF-8, so the whole chunk fits.
-        text.reserve(2 * CHUNK);
-        let _ = decoder.decode_to_string(chunk, &mut text, false);
-    }
-    Ok(Cow::Owned(text.into_bytes()))
+    // What passes for UTF-8 is left as it is: it may hold blobs, or be in a legacy encoding.
+    Ok(DecodeReaderBytesBuilder::new()
+        .encoding((encoding != UTF_8).then_some(encoding))
+        .bom_sniffing(false)
+        .build(Cursor::new(head.split_off(mark)).chain(file)))
 }
 
 /// The encoding that `SET NAMES` declares.
@@ -53,9 +63,23 @@ pub fn declared(charset: &[u8]) -> Option<&'static Encoding> {
         b"koi8u" => Some(encoding_rs::KOI8_U),
         b"ujis" | b"eucjpms" => Some(encoding_rs::EUC_JP),
         b"euckr" => Some(encoding_rs::EUC_KR),
-        b"cp932" => Some(encoding_rs::SHIFT_JIS),
+        b"cp932" => Some(SHIFT_JIS),
         label => Encoding::for_label(label).filter(|encoding| encoding.is_ascii_compatible()),
     }
+}
+
+/// Whether `byte` begins a character of two bytes, whose second may look like a backslash.
+pub fn is_lead_byte(byte: u8, declared: Option<&'static Encoding>) -> bool {
+    match byte {
+        0x81..=0x9f | 0xe0..=0xfc if declared == Some(SHIFT_JIS) => true,
+        0x81..=0xfe if declared == Some(GBK) || declared == Some(GB18030) => true,
+        0xa1..=0xf9 => declared == Some(BIG5),
+        _ => false,
+    }
+}
+
+pub fn has_lead_bytes(declared: Option<&'static Encoding>) -> bool {
+    is_lead_byte(0xe0, declared)
 }
 
 /// Editors convert a file and leave its `SET NAMES`, so valid UTF-8 is taken as such. Anything else

@@ -33,7 +33,7 @@ pub struct ColumnType {
 
 /// Each type's spellings, the usual one first, and how many bits of a whole number it holds.
 const TYPES: [(&[&str], u32); 7] = [
-    (&["tinyint", "int1"], 8),
+    (&["tinyint", "int1", "bool", "boolean"], 8),
     (&["smallint", "int2"], 16),
     (&["mediumint", "middleint", "int3"], 24),
     (&["int", "integer", "int4"], 32),

@@ -1,159 +1,157 @@
 //! Goes through a dump's statements, and judges whether it is a whole MySQL dump.
 
-use encoding_rs::Encoding;
 use memchr::memmem;
 
 use crate::clause::Clause;
-use crate::lexer::{Event, Lexer, Token};
+use crate::envelope::Envelope;
+use crate::lexer::{Event, Lexer};
 use crate::schema::Schema;
-use crate::{Error, Manifest, encoding};
+use crate::statement::{Kind, Statement};
+use crate::token::Token;
+use crate::{Dump, Error, encoding};
 
-/// These bound the memory used, which the file's size alone does not do well enough.
-const MOST_TOKENS: usize = 1_000_000;
+/// This bounds the memory used, whatever the file's size.
 const MOST_TABLES: usize = 500_000;
 
-/// Dump programs save these at the top of the file, and restore them at the bottom.
-const SAVED_SETTINGS: &[&str] =
-    &["@OLD_CHARACTER_SET_CLIENT", "@OLD_FOREIGN_KEY_CHECKS", "@OLD_SQL_MODE"];
+const SQL_MODE: &[&str] = &["SQL_MODE", "@@SQL_MODE"];
 
-#[derive(Default)]
 struct Reader<'a> {
+    lexer: Lexer<'a>,
+    statement: Statement,
+    envelope: Envelope,
     schema: Schema,
-    charset: Option<&'static Encoding>,
-    /// The current statement: all of it if it matters, and otherwise its first token.
-    statement: Vec<Token<'a>>,
-    keeps_tokens: bool,
-    open_parentheses: isize,
-    last_token: Option<Token<'a>>,
-    /// Something has been seen that only MySQL would write.
-    is_mysql: bool,
-    is_phpmyadmin: bool,
-    awaits_footer: bool,
-    awaits_epilogue: bool,
+    /// A definition has something that only MySQL's would.
+    has_mysql_ddl: bool,
 }
 
-pub fn read(mut lexer: Lexer<'_>) -> Result<Manifest, Error> {
-    let mut reader = Reader::default();
-    let outcome = reader.read_statements(&mut lexer);
-    let is_mysql = reader.is_mysql || lexer.is_machine_made;
-    let table_count = reader.schema.table_count();
-    let manifest = reader.schema.into_manifest();
-    match outcome {
-        Err(error @ Error::NotADump { .. }) => Err(error),
-        Err(_) if !is_mysql && table_count == 0 => Err(Error::NotADump { sign: "it is not SQL" }),
-        Err(error) => Err(error),
-        Ok(()) if table_count == 0 => Err(Error::NotADump { sign: "it has no CREATE TABLE" }),
-        Ok(()) if !is_mysql && manifest.tables.is_empty() => {
-            Err(Error::NotADump { sign: "its tables are not in MySQL's dialect" })
-        }
-        Ok(()) => Ok(manifest),
-    }
+pub fn read(lexer: Lexer<'_>) -> Result<Dump, Error> {
+    let mut reader = Reader {
+        lexer,
+        statement: Statement::default(),
+        envelope: Envelope::default(),
+        schema: Schema::default(),
+        has_mysql_ddl: false,
+    };
+    while reader.step()? {}
+    reader.finish()
 }
 
-impl<'a> Reader<'a> {
-    fn read_statements(&mut self, lexer: &mut Lexer<'a>) -> Result<(), Error> {
-        while let Some(event) = lexer.next()? {
-            match event {
-                Event::Token(token) => self.add_token(token)?,
-                Event::Remark(remark) => self.read_remark(remark)?,
-                Event::EndOfStatement => self.end_statement(lexer)?,
+impl Reader<'_> {
+    /// Takes the lexer's next event, if there is one.
+    fn step(&mut self) -> Result<bool, Error> {
+        let (charset, has_custom_delimiter) =
+            (self.lexer.charset, self.lexer.has_custom_delimiter());
+        let Some((event, line)) = self.lexer.next(!self.statement.is_empty())? else {
+            return Ok(false);
+        };
+        match event {
+            Event::Comment(comment) => {
+                // Unlike the dump, these are not buffered, so they may have split any word.
+                if matches!(self.statement.kind, Kind::Definition)
+                    && self.envelope.open_mysqldump().is_some()
+                    && comment.ends_with(b"...")
+                {
+                    return Err(Error::Malformed {
+                        what: "a message of mysqldump --verbose",
+                        line,
+                    });
+                }
+                let header = self.envelope.read_comment(comment, charset, line)?;
+                if header.is_new && !self.statement.is_empty() {
+                    return Err(Error::Interrupted { line });
+                }
+                if header.is_new || header.database.is_some() {
+                    self.schema.assume_database(header.database);
+                }
+            }
+            Event::Delimiter if has_custom_delimiter => self.end_statement()?,
+            // The server too splits at semicolons what the client sends it in one piece.
+            Event::Delimiter | Event::Token(Token::Symbol(b';')) => {
+                if self.statement.takes_semicolon(has_custom_delimiter) {
+                    self.statement.push(Token::Symbol(b';'), line)?;
+                } else {
+                    self.end_statement()?;
+                    self.lexer.skip_inserts();
+                }
+            }
+
+            Event::Token(token) => {
+                self.statement.push(token, line)?;
+                if self.statement.is_among_rows() {
+                    self.lexer.skip_rows(&mut self.statement.depth);
+                } else if self.statement.has_ended() {
+                    self.end_statement()?;
+                }
             }
         }
-        // People leave out the last semicolon. Programs do not.
-        if let Some(last) = self.last_token {
-            let looks_whole = self.open_parentheses == 0
-                && !matches!(last, Token::Symbol(symbol) if symbol != b')')
-                && (!self.statement[0].is("CREATE") || self.statement.len() > 4);
-            if lexer.is_machine_made || !looks_whole {
-                return Err(Error::Truncated { sign: "it ends inside a statement" });
-            }
-            self.end_statement(lexer)?;
-        }
-        if self.awaits_footer {
-            return Err(Error::Truncated {
-                sign: "its closing \"Dump completed\" line is missing",
-            });
-        }
-        if self.awaits_epilogue {
-            return Err(Error::Truncated { sign: "its closing statements are missing" });
-        }
-        Ok(())
+        Ok(true)
     }
 
-    fn add_token(&mut self, token: Token<'a>) -> Result<(), Error> {
-        match token {
-            Token::Symbol(b'(') => self.open_parentheses += 1,
-            Token::Symbol(b')') => self.open_parentheses -= 1,
+    fn end_statement(&mut self) -> Result<(), Error> {
+        let line = self.statement.line;
+        let malformed = |what| Error::Malformed { what, line };
+        self.statement.finish().map_err(malformed)?;
+        match self.statement.kind {
+            Kind::Session => {
+                let tokens = self.statement.tokens.to_vec();
+                self.envelope.read_statement(&tokens, line)?;
+                follow_settings(&tokens, &mut self.lexer);
+            }
+            Kind::Definition | Kind::Use => {
+                let tokens = self.statement.tokens.to_vec();
+                self.has_mysql_ddl = self.has_mysql_ddl || tokens.iter().any(is_mysql_only);
+                self.envelope.leave_header();
+                let statement = Clause::new(&tokens, self.lexer.charset);
+                self.schema.apply(statement, self.envelope.open_mysqldump()).map_err(malformed)?;
+            }
             _ => {}
         }
-        let is_first = self.last_token.replace(token).is_none();
-        if is_first {
-            self.keeps_tokens = token.is_any(Schema::VERBS) || token.is("SET");
-        }
-        if self.keeps_tokens {
-            self.is_mysql |= matches!(token, Token::Quoted(b'`', _))
-                || token.is_any(&["ENGINE", "AUTO_INCREMENT"]);
-        }
-        if is_first || self.keeps_tokens {
-            self.statement.push(token);
-        }
-        if self.statement.len() > MOST_TOKENS {
-            return Err(Error::TooLarge { what: "tokens in one definition", limit: MOST_TOKENS });
-        }
-        Ok(())
-    }
-
-    fn read_remark(&mut self, remark: &[u8]) -> Result<(), Error> {
-        let is_header = |program: &[u8]| {
-            remark
-                .strip_prefix(program)
-                .is_some_and(|rest| rest.first().is_some_and(u8::is_ascii_digit))
-        };
-        if is_header(b"MySQL dump ") || is_header(b"MariaDB dump ") {
-            (self.is_mysql, self.awaits_footer) = (true, true);
-        } else if remark.starts_with(b"Dump completed") {
-            (self.awaits_footer, self.awaits_epilogue) = (false, false);
-        } else if remark == b"phpMyAdmin SQL Dump" {
-            (self.is_mysql, self.is_phpmyadmin) = (true, true);
-        } else if remark.starts_with(b"PostgreSQL database") {
-            return Err(Error::NotADump { sign: "pg_dump wrote it" });
-        }
-        Ok(())
-    }
-
-    fn end_statement(&mut self, lexer: &mut Lexer<'a>) -> Result<(), Error> {
-        match self.statement.first() {
-            Some(verb) if verb.is("SET") => self.read_settings(lexer),
-            Some(verb) if verb.is("START") && self.is_phpmyadmin => self.awaits_epilogue = true,
-            Some(verb) if verb.is("COMMIT") && self.is_phpmyadmin => self.awaits_epilogue = false,
-            _ => {
-                let statement = Clause::new(&self.statement, self.charset);
-                self.schema.apply(statement).map_err(|fault| lexer.malformed(fault))?;
-            }
-        }
+        self.statement.clear();
         if self.schema.table_count() > MOST_TABLES {
             return Err(Error::TooLarge { what: "tables", limit: MOST_TABLES });
         }
-        self.statement.clear();
-        (self.open_parentheses, self.last_token) = (0, None);
         Ok(())
     }
 
-    fn read_settings(&mut self, lexer: &mut Lexer<'a>) {
-        for window in self.statement.windows(3) {
-            let [name, Token::Symbol(b'='), value] = *window else { continue };
-            if name.is_any(SAVED_SETTINGS) || value.is_any(SAVED_SETTINGS) {
-                self.awaits_epilogue = name.is_any(SAVED_SETTINGS);
-            }
-            if name.is("SQL_MODE") {
-                lexer.backslash_escapes = !matches!(value, Token::Quoted(_, modes)
-                    if memmem::find(&modes.to_ascii_uppercase(), b"NO_BACKSLASH_ESCAPES").is_some());
-            }
+    fn finish(mut self) -> Result<Dump, Error> {
+        if self.statement.takes_semicolon(false) {
+            return Err(Error::Unclosed { what: "a routine", line: self.statement.line });
         }
-        if let [_, names, Token::Word(charset) | Token::Quoted(_, charset), ..] = self.statement[..]
-            && names.is("NAMES")
+        // People leave out the last semicolon. Programs do not.
+        let is_machine_made = self.lexer.is_machine_made || self.envelope.program.is_some();
+        if !self.statement.is_empty() && (is_machine_made || !self.statement.looks_whole()) {
+            return Err(Error::Truncated { sign: "it ends inside a statement" });
+        }
+        self.end_statement()?;
+        self.envelope.finish()?;
+        if self.schema.table_count() == 0 {
+            return Err(Error::NotADump { sign: "it has no CREATE TABLE" });
+        }
+        let dump = self.schema.into_dump();
+        if dump.manifest.tables.is_empty() && !is_machine_made && !self.has_mysql_ddl {
+            return Err(Error::NotADump { sign: "its tables are not in MySQL's dialect" });
+        }
+        Ok(dump)
+    }
+}
+
+fn is_mysql_only(token: &Token<'_>) -> bool {
+    matches!(token, Token::Quoted(b'`', _)) || token.is_any(&["ENGINE", "AUTO_INCREMENT"])
+}
+
+/// Passes on the settings that change how the text after them is read.
+fn follow_settings(tokens: &[Token<'_>], lexer: &mut Lexer<'_>) {
+    for window in tokens.windows(3) {
+        if let [name, Token::Symbol(b'='), value] = *window
+            && name.is_any(SQL_MODE)
         {
-            self.charset = encoding::declared(charset);
+            let modes = value.text().to_ascii_uppercase();
+            lexer.backslash_escapes = memmem::find(&modes, b"NO_BACKSLASH_ESCAPES").is_none();
         }
+    }
+    if let [_, names, charset, ..] = *tokens
+        && names.is("NAMES")
+    {
+        lexer.charset = encoding::declared(charset.text());
     }
 }

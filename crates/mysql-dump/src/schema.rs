@@ -1,200 +1,246 @@
-//! The tables that a dump's DDL leaves behind, as far as AUTO_INCREMENT goes.
+//! The tables that a dump's DDL leaves behind.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use crate::clause::{Clause, Fault};
-use crate::lexer::Token;
-use crate::{ColumnType, Entry, Manifest};
-
-/// What starts a part of a table's definition that is no column.
-const NOT_A_COLUMN: &[&str] = &[
-    "CHECK",
-    "CONSTRAINT",
-    "FOREIGN",
-    "FULLTEXT",
-    "INDEX",
-    "KEY",
-    "PARTITION",
-    "PRIMARY",
-    "SPATIAL",
-    "UNIQUE",
-];
+use crate::clause::Clause;
+use crate::error::Fault;
+use crate::table::{NOT_A_COLUMN, Table};
+use crate::{Dump, Entry, Gap, Lack, Manifest};
 
 /// A database, if the dump names one, and a table.
 type TableName = (Option<String>, String);
-
-#[derive(Clone, Default)]
-struct Table {
-    column: Option<(String, Option<ColumnType>)>,
-    next_value: u64,
-}
+type Tables = BTreeMap<TableName, Table>;
 
 #[derive(Default)]
 pub struct Schema {
     database: Option<String>,
-    tables: BTreeMap<TableName, Table>,
+    /// A statement has named a database, and not only a header.
+    names_database: bool,
+    /// No table has been created since the latest `USE`.
+    is_freshly_chosen: bool,
+    tables: Tables,
+    /// These hide the tables of the same names.
+    temporary: Tables,
 }
 
 impl Schema {
-    /// The first words of the statements that [`apply`](Self::apply) wants to see.
-    pub const VERBS: &[&str] = &["ALTER", "CREATE", "DROP", "RENAME", "USE"];
-
     pub fn table_count(&self) -> usize {
-        self.tables.len()
+        self.tables.len() + self.temporary.len()
     }
 
-    pub fn apply(&mut self, mut statement: Clause<'_>) -> Result<(), Fault> {
+    /// Follows an export's header, unless a `USE` has been put in front of it to redirect it.
+    pub fn assume_database(&mut self, database: Option<String>) {
+        if !self.is_freshly_chosen {
+            self.database = database;
+        }
+    }
+
+    pub fn apply(
+        &mut self,
+        mut statement: Clause<'_>,
+        mysqldump: Option<u64>,
+    ) -> Result<(), Fault> {
         let s = &mut statement;
-        if s.eat(&["USE"]) {
-            self.database = Some(s.name()?);
-        } else if s.eat(&["CREATE", "TABLE"]) || s.eat(&["CREATE", "OR", "REPLACE", "TABLE"]) {
-            self.create(statement)?;
-        } else if s.eat(&["ALTER", "TABLE"]) || s.eat(&["ALTER", "IGNORE", "TABLE"]) {
-            self.alter(statement)?;
-        } else if s.eat(&["DROP", "TABLE"]) {
-            s.eat(&["IF", "EXISTS"]);
-            for mut part in statement.parts() {
-                self.tables.remove(&self.table_name(&mut part)?);
+        let verb = s.eat_any(&["ALTER", "CREATE", "DROP", "RENAME", "TRUNCATE", "USE"]);
+        let replaces = s.eat(&["OR", "REPLACE"]);
+        while verb == Some("ALTER") && s.eat_any(&["IGNORE", "OFFLINE", "ONLINE"]).is_some() {}
+        let is_temporary = s.eat(&["TEMPORARY", "TABLE"]) || s.eat(&["TEMPORARY", "TABLES"]);
+        let object = match verb {
+            _ if is_temporary => Some("TABLE"),
+            Some("TRUNCATE") => s.eat_any(&["TABLE"]),
+            Some("USE") => None,
+            _ => s.eat_any(&["TABLE", "TABLES", "DATABASE", "SCHEMA"]),
+        };
+        match (verb.unwrap_or_default(), object) {
+            ("USE", _) => {
+                self.database = Some(s.name()?);
+                (self.names_database, self.is_freshly_chosen) = (true, true);
             }
-        } else if s.eat(&["RENAME", "TABLE"]) {
-            for mut part in statement.parts() {
-                let old = self.table_name(&mut part)?;
-                part.eat(&["TO"]);
-                let new = self.table_name(&mut part)?;
-                if let Some(table) = self.tables.remove(&old) {
-                    self.tables.insert(new, table);
+            ("TRUNCATE", _) => self.truncate(statement)?,
+            ("CREATE", Some("TABLE")) => {
+                self.is_freshly_chosen = false;
+                let keeps = s.eat(&["IF", "NOT", "EXISTS"]);
+                let name = self.table_name(s)?;
+                let table = Table { mysqldump, ..self.define(statement)? };
+                let tables = if is_temporary { &mut self.temporary } else { &mut self.tables };
+                if replaces {
+                    tables.remove(&name);
+                }
+                if !(keeps && tables.contains_key(&name)) {
+                    insert_new(tables, name, table)?;
                 }
             }
+            ("ALTER", Some("TABLE")) => self.alter(statement)?,
+            ("DROP", Some("TABLE" | "TABLES")) => self.drop(statement, is_temporary)?,
+            ("RENAME", Some("TABLE" | "TABLES")) => self.rename(statement)?,
+            ("DROP", Some(_)) => self.drop_database(statement)?,
+            ("CREATE", Some("DATABASE" | "SCHEMA")) if replaces => self.drop_database(statement)?,
+            ("ALTER" | "CREATE", Some("DATABASE" | "SCHEMA")) => {}
+            _ => return Err("text that is not SQL"),
         }
         Ok(())
     }
 
-    pub fn into_manifest(self) -> Manifest {
+    pub fn into_dump(self) -> Dump {
+        let databases: BTreeSet<_> = self.tables.keys().map(|(database, _)| database).collect();
+        let is_single = databases.len() == 1;
+        let origin = databases.first().filter(|_| is_single && !self.names_database);
+        let origin = origin.and_then(|&database| database.clone());
+        let mut gaps: Vec<_> = (databases.into_iter())
+            .flat_map(|database| {
+                let named = database.clone().filter(|_| !is_single);
+                Lack::among(self.tables.range(names_in(database)).map(|(_, table)| table))
+                    .map(|lack| Gap { database: named, lack })
+            })
+            .collect();
         let entries = self.tables.into_iter().filter_map(|((database, name), table)| {
-            let (column, column_type) = table.column?;
-            let next_value = table.next_value.max(1);
-            Some(Entry { database, table: name, column, column_type, next_value })
+            let column = table.column?;
+            Some(Entry {
+                database: database.filter(|_| origin.is_none()),
+                table: name,
+                column: column.name,
+                column_type: column.column_type,
+                next_value: table.next_value.unwrap_or(1).max(1),
+            })
         });
-        Manifest { tables: entries.collect() }
+        let manifest = Manifest { tables: entries.collect() };
+        if manifest.tables.is_empty() {
+            gaps = vec![Gap { database: None, lack: Lack::Columns }];
+        }
+        Dump { manifest, gaps, origin }
     }
 
-    fn table_name(&self, clause: &mut Clause<'_>) -> Result<TableName, Fault> {
+    fn table_name(&mut self, clause: &mut Clause<'_>) -> Result<TableName, Fault> {
         let first = clause.name()?;
-        Ok(if clause.eat_symbol(b'.') {
-            (Some(first), clause.name()?)
-        } else {
-            (self.database.clone(), first)
-        })
+        if !clause.eat_symbol(b'.') {
+            return Ok((self.database.clone(), first));
+        }
+        self.names_database = true;
+        Ok((Some(first), clause.name()?))
     }
 
-    fn create(&mut self, mut statement: Clause<'_>) -> Result<(), Fault> {
-        let keep_existing = statement.eat(&["IF", "NOT", "EXISTS"]);
-        let name = self.table_name(&mut statement)?;
+    /// The tables among which a statement would find this name.
+    fn home_of(&mut self, name: &TableName) -> &mut Tables {
+        if self.temporary.contains_key(name) { &mut self.temporary } else { &mut self.tables }
+    }
+
+    /// Takes what follows the name in `CREATE TABLE`.
+    fn define(&mut self, mut statement: Clause<'_>) -> Result<Table, Fault> {
         let definitions = statement.group();
-        let mut table = Table::default();
         let mut like = definitions.unwrap_or(statement);
         if like.eat(&["LIKE"]) {
-            let model = self.tables.get(&self.table_name(&mut like)?);
-            table.column = model.and_then(|model| model.column.clone());
-        } else {
-            for definition in definitions.into_iter().flat_map(Clause::parts) {
-                table.define_column(definition)?;
-            }
-            table.read_options(statement)?;
+            let name = self.table_name(&mut like)?;
+            like.expect_end()?;
+            let model = self.home_of(&name).get(&name).ok_or("a copy of a table that it lacks")?;
+            return Ok(Table { next_value: None, ..model.clone() });
         }
-        if !(keep_existing && self.tables.contains_key(&name)) {
-            self.tables.insert(name, table);
-        }
-        Ok(())
+        let mut table = Table::default();
+        let columns = definitions.filter(|it| !it.starts_with_any(&["SELECT", "WITH"]));
+        columns.into_iter().flat_map(Clause::parts).try_for_each(|it| table.define(it))?;
+        table.read_options(statement)?;
+        Ok(table)
     }
 
     fn alter(&mut self, mut statement: Clause<'_>) -> Result<(), Fault> {
-        statement.eat(&["IF", "EXISTS"]);
-        let mut name = self.table_name(&mut statement)?;
-        let existing = self.tables.remove(&name);
+        let is_optional = statement.eat(&["IF", "EXISTS"]);
+        let old_name = self.table_name(&mut statement)?;
+        let existing = self.home_of(&old_name).get(&old_name).cloned();
         let is_known = existing.is_some();
-        let mut table = existing.unwrap_or_default();
-        for mut part in statement.parts() {
-            if part.eat(&["RENAME", "COLUMN"]) {
-                let old = part.name()?;
-                part.eat(&["TO"]);
-                if let Some((_, column_type)) = table.take_column(&old) {
-                    table.column = Some((part.name()?, column_type));
-                }
-            } else if !part.eat(&["RENAME"]) {
+        let (mut name, mut table) = (old_name.clone(), existing.unwrap_or_default());
+        for part in statement.parts() {
+            let mut rest = part;
+            if rest.eat(&["RENAME"])
+                && !rest.starts_with_any(&["COLUMN"])
+                && !rest.starts_with_any(NOT_A_COLUMN)
+            {
+                rest.eat_any(&["TO", "AS"]);
+                name = self.table_name(&mut rest)?;
+            } else {
                 table.alter(part)?;
-            } else if !part.starts_with_any(NOT_A_COLUMN) {
-                let _ = part.eat(&["TO"]) || part.eat(&["AS"]);
-                name = self.table_name(&mut part)?;
             }
         }
-        if is_known || table.column.is_some() {
-            self.tables.insert(name, table);
+        if is_known || table.column.is_some() && !is_optional {
+            let tables = self.home_of(&old_name);
+            tables.remove(&old_name);
+            insert_new(tables, name, table)
+        } else if table.next_value.is_some() && !is_optional {
+            Err("a counter for a table that it lacks")
+        } else {
+            Ok(())
         }
+    }
+
+    fn truncate(&mut self, mut statement: Clause<'_>) -> Result<(), Fault> {
+        let name = self.table_name(&mut statement)?;
+        // A counter that was stated is now known to be 1. Rows are loaded after a TRUNCATE, though,
+        // so it does not make up for a file that states none.
+        if let Some(table) = self.home_of(&name).get_mut(&name) {
+            table.next_value = table.next_value.and(Some(1));
+        }
+        end_of_names(statement)
+    }
+
+    fn drop(&mut self, mut statement: Clause<'_>, only_temporary: bool) -> Result<(), Fault> {
+        statement.eat(&["IF", "EXISTS"]);
+        for mut part in statement.parts() {
+            let name = self.table_name(&mut part)?;
+            if self.temporary.remove(&name).is_none() && !only_temporary {
+                self.tables.remove(&name);
+            }
+            end_of_names(part)?;
+        }
+        Ok(())
+    }
+
+    fn rename(&mut self, mut statement: Clause<'_>) -> Result<(), Fault> {
+        statement.eat(&["IF", "EXISTS"]);
+        for mut part in statement.parts() {
+            let old = self.table_name(&mut part)?;
+            eat_wait(&mut part);
+            part.eat(&["TO"]);
+            let new = self.table_name(&mut part)?;
+            part.expect_end()?;
+            let tables = self.home_of(&old);
+            if let Some(table) = tables.remove(&old) {
+                insert_new(tables, new, table)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn drop_database(&mut self, mut statement: Clause<'_>) -> Result<(), Fault> {
+        statement.eat(&["IF", "EXISTS"]);
+        let database = Some(statement.name()?);
+        self.tables.extract_if(names_in(&database), |_, _| true).for_each(drop);
         Ok(())
     }
 }
 
-impl Table {
-    fn alter(&mut self, mut part: Clause<'_>) -> Result<(), Fault> {
-        let verb = ["ADD", "MODIFY", "CHANGE", "DROP"].into_iter().find(|verb| part.eat(&[verb]));
-        let Some(verb) = verb else {
-            return if part.eat(&["ALTER"]) { Ok(()) } else { self.read_options(part) };
-        };
-        if !part.eat(&["COLUMN"]) && part.starts_with_any(NOT_A_COLUMN) {
-            return Ok(());
-        }
-        let _ = part.eat(&["IF", "EXISTS"]) || part.eat(&["IF", "NOT", "EXISTS"]);
-        if verb == "ADD" {
-            return part.group().unwrap_or(part).parts().try_for_each(|it| self.define_column(it));
-        }
-        let mut after_name = part;
-        self.take_column(&after_name.name()?);
-        match verb {
-            "MODIFY" => self.define_column(part),
-            "CHANGE" => self.define_column(after_name),
-            _ => Ok(()),
-        }
-    }
+/// A range that holds the names of one database's tables.
+fn names_in(database: &Option<String>) -> std::ops::Range<TableName> {
+    let successor = database.as_ref().map_or(String::new(), |name| format!("{name}\0"));
+    (database.clone(), String::new())..(Some(successor), String::new())
+}
 
-    fn take_column(&mut self, name: &str) -> Option<(String, Option<ColumnType>)> {
-        self.column.take_if(|(column, _)| column.to_lowercase() == name.to_lowercase())
+/// MySQL would refuse the second table, so there is no telling which of the two is meant.
+fn insert_new(tables: &mut Tables, name: TableName, table: Table) -> Result<(), Fault> {
+    match tables.insert(name, table.clone()) {
+        Some(other) if (&other.column, other.next_value) != (&table.column, table.next_value) => {
+            Err("a second table of the same name")
+        }
+        _ => Ok(()),
     }
+}
 
-    fn define_column(&mut self, mut definition: Clause<'_>) -> Result<(), Fault> {
-        if definition.starts_with_any(NOT_A_COLUMN) {
-            return Ok(());
-        }
-        let name = definition.name()?;
-        let Some(first @ Token::Word(type_name)) = definition.next_outer() else { return Ok(()) };
-        let (mut counts, mut unsigned) = (first.is("SERIAL"), false);
-        while let Some(token) = definition.next_outer() {
-            counts |= token.is("AUTO_INCREMENT")
-                || token.is("SERIAL") && definition.eat(&["DEFAULT", "VALUE"]);
-            unsigned |= token.is_any(&["UNSIGNED", "ZEROFILL"]);
-            // A name comes next, which may be spelt like a keyword.
-            if token.is_any(&["AFTER", "REFERENCES"]) {
-                definition.next_outer();
-            }
-        }
-        if counts {
-            self.column = Some((name, ColumnType::new(type_name, unsigned)));
-        }
-        Ok(())
+/// Passes MariaDB's limit on waiting for a lock.
+fn eat_wait(clause: &mut Clause<'_>) {
+    if clause.eat_any(&["NOWAIT", "WAIT"]) == Some("WAIT") {
+        clause.next_token();
     }
+}
 
-    fn read_options(&mut self, mut options: Clause<'_>) -> Result<(), Fault> {
-        while let Some(token) = options.next_outer() {
-            if token.is("SELECT") {
-                break;
-            }
-            if token.is("AUTO_INCREMENT") {
-                options.eat_symbol(b'=');
-                let value = options.name().ok().and_then(|digits| digits.parse().ok());
-                self.next_value =
-                    value.ok_or("an AUTO_INCREMENT value that is no 64-bit number")?;
-            }
-        }
-        Ok(())
-    }
+fn end_of_names(mut clause: Clause<'_>) -> Result<(), Fault> {
+    eat_wait(&mut clause);
+    clause.eat_any(&["CASCADE", "RESTRICT"]);
+    clause.expect_end()
 }

@@ -5,6 +5,8 @@ mod import;
 mod names;
 mod report;
 
+use std::io::{self, Read};
+
 use autoinc_mysql_dump::Manifest;
 
 use self::report::Line;
@@ -40,8 +42,21 @@ fn read_dump_text(call: &Call) -> Result<Value> {
 }
 
 fn read_dump(dump: &[u8]) -> Result<Value> {
-    let manifest = autoinc_mysql_dump::read(dump, session::check_for_interrupts)?;
-    Ok(Value::jsonb(&serde_json::to_string(&manifest)?))
+    let dump = autoinc_mysql_dump::read(Interruptible(dump))?;
+    for gap in &dump.gaps {
+        entry::warn(&gap.to_string(), gap.hint());
+    }
+    Ok(Value::jsonb(&serde_json::to_string(&dump.manifest)?))
+}
+
+/// Bytes whose reading can be cancelled.
+struct Interruptible<'a>(&'a [u8]);
+
+impl Read for Interruptible<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        session::check_for_interrupts();
+        self.0.read(buffer)
+    }
 }
 
 fn is_dry_run(call: &Call, index: usize, function: &'static std::ffi::CStr) -> Result<bool> {

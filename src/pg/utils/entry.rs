@@ -174,6 +174,22 @@ pub fn notice(message: &str, detail: &str) {
     }
 }
 
+/// Sends a WARNING.
+pub fn warn(message: &str, hint: &str) {
+    let (message, hint) = (text::to_server(message), text::to_server(hint));
+    // SAFETY: The sequence that `ereport` expands to. It may take an interrupt, which the boundary
+    // turns into a panic; the closure has nothing to drop.
+    unsafe {
+        pgrx::pg_sys::ffi::pg_guard_ffi_boundary(|| {
+            if bare::errstart(pgrx::PgLogLevel::WARNING as c_int, ptr::null()) {
+                bare::errmsg(c"%s".as_ptr(), message);
+                bare::errhint(c"%s".as_ptr(), hint);
+                bare::errfinish(c"innodb_autoinc".as_ptr(), 0, ptr::null());
+            }
+        });
+    }
+}
+
 impl Report {
     #[cold]
     fn new(error: Error) -> Self {
