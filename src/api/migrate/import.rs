@@ -1,19 +1,19 @@
-//! `import_counters`: from a manifest's entries to columns, counters and limits.
+//! `import_counters`: from a manifest's entries to columns and counters.
 
 use std::collections::{BTreeSet, HashMap};
 
 use autoinc_mysql_dump::{Entry, Manifest};
 
-use super::names::{Match, Names};
+use super::names::{Likeness, Match, Names, ambiguity};
+use super::range;
 use super::report::{self, Line};
 use crate::error::Result;
 use crate::pg::Oid;
-use crate::pg::catalog::relation::Relation;
 use crate::pg::catalog::{self, Class};
-use crate::schema::{Options, Start};
+use crate::schema::{self, Options, Start};
 
 /// An entry's table, or why it has none.
-pub type Target = Result<Oid, &'static str>;
+pub type Target = Result<Oid, String>;
 
 pub fn match_tables(
     manifest: &Manifest,
@@ -24,24 +24,27 @@ pub fn match_tables(
     let tables: Names<_> = tables.into_iter().collect();
     let matches: Vec<_> = (manifest.tables.iter())
         .map(|entry| match (database, entry.database.as_deref()) {
-            (Some(ours), Some(its)) if ours != its => Err("belongs to another database"),
+            (Some(ours), Some(its)) if ours != its => Err("belongs to another database".to_owned()),
             _ => match tables.find(&entry.table) {
-                Match::Exact(&oid) => Ok((oid, true)),
-                Match::Folded(&oid) => Ok((oid, false)),
-                Match::Ambiguous => Err("ambiguous: several tables have this name, ignoring case"),
-                Match::Missing => Err("no such table"),
+                Match::Found(&oid, likeness) => Ok((oid, likeness)),
+                Match::Ambiguous(likeness) => Err(ambiguity("tables", likeness)),
+                Match::Missing => Err("no such table".to_owned()),
             },
         })
         .collect();
 
-    let mut claims = HashMap::new();
-    for &claim in matches.iter().flatten() {
-        *claims.entry(claim).or_insert(0) += 1;
+    // For each table the best claim on it, and how many entries have one as good.
+    let mut best = HashMap::new();
+    for &(oid, likeness) in matches.iter().flatten() {
+        let (closest, count) = best.entry(oid).or_insert((likeness, 0));
+        if likeness < *closest {
+            (*closest, *count) = (likeness, 0);
+        }
+        *count += usize::from(likeness == *closest);
     }
-    let uncontested = |(oid, is_exact): (Oid, bool)| {
-        let is_outranked = !is_exact && claims.contains_key(&(oid, true));
-        if is_outranked || claims[&(oid, is_exact)] > 1 {
-            return Err("ambiguous: another entry matches the same table");
+    let uncontested = |(oid, likeness): (Oid, Likeness)| {
+        if best[&oid] != (likeness, 1) {
+            return Err("ambiguous: another entry matches the same table".to_owned());
         }
         Ok(oid)
     };
@@ -54,39 +57,34 @@ fn database_of(schema: Oid, manifest: &Manifest) -> Option<&str> {
         manifest.tables.iter().filter_map(|it| it.database.as_deref()).collect();
     let databases: Names<_> = databases.into_iter().map(|name| (name.to_owned(), name)).collect();
     match databases.find(&catalog::name(Class::Schema, schema)?) {
-        Match::Exact(name) | Match::Folded(name) => Some(name),
-        Match::Ambiguous | Match::Missing => None,
+        Match::Found(name, _) => Some(name),
+        Match::Ambiguous(_) | Match::Missing => None,
     }
 }
 
 pub fn import(entry: &Entry, target: &Target, is_dry_run: bool) -> Result<Line> {
     let skip = |reason: &str| Ok(Line::skipped(&entry.table, Some(&entry.column), reason));
-    let table = match *target {
-        Ok(oid) => report::visit(oid)?,
+    let oid = match target {
+        Ok(oid) => *oid,
         Err(reason) => return skip(reason),
     };
     if i64::try_from(entry.next_value).is_err() {
         return skip(&format!("counter {} is above 2^63-1", entry.next_value));
     }
+    let table = report::visit(oid)?;
     let columns: Names<_> =
         table.columns().map(|column| (column.name.clone(), column.name)).collect();
-    match columns.find(&entry.column) {
-        Match::Exact(column) | Match::Folded(column) => {
-            let options = options(entry, &table, column);
-            report::attach_or_skip(table, column, options, is_dry_run)
-        }
-        Match::Ambiguous => skip("ambiguous: several columns have this name, ignoring case"),
-        Match::Missing => skip("no such column"),
+    let column = match columns.find(&entry.column) {
+        Match::Found(column, _) => column,
+        Match::Ambiguous(likeness) => return skip(&ambiguity("columns", likeness)),
+        Match::Missing => return skip("no such column"),
+    };
+    schema::check_owner(oid)?;
+    let options = Options { start: Start::AtLeast(entry.next_value), ..Options::default() };
+    let options = Options { max_value: range::maximum(entry, &table, column, options), ..options };
+    let line = report::attach_or_skip(table, column, options, is_dry_run)?;
+    if entry.column_type.is_some() && !is_dry_run && !line.is_skipped() {
+        range::settle(oid);
     }
-}
-
-/// MySQL's range applies as far as the column can hold it, unless the ids have outgrown it since.
-fn options(entry: &Entry, table: &Relation, column: &str) -> Options {
-    let width = table.column_named(column).and_then(|column| column.width);
-    let max_value = entry.column_type.zip(width).map(|(column_type, width)| {
-        i64::try_from(column_type.max_value()).unwrap_or(i64::MAX).min(width.max_value())
-    });
-    let options = Options { start: Start::AtLeast(entry.next_value), max_value, persistent: None };
-    let fits = report::plan(table, column, options).is_ok();
-    Options { max_value: max_value.filter(|_| fits), ..options }
+    Ok(line)
 }

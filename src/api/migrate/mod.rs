@@ -3,7 +3,10 @@
 mod adopt;
 mod import;
 mod names;
+mod range;
+mod remedy;
 mod report;
+mod rival;
 
 use std::io::{self, Read};
 

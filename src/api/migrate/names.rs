@@ -5,10 +5,17 @@ use std::collections::HashMap;
 /// PostgreSQL cuts a name after this many bytes. MySQL allows 64 characters.
 const LONGEST_NAME: usize = 63;
 
+/// How a name came through, the likeliest way first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Likeness {
+    Exact,
+    Folded,
+    SnakeCase,
+}
+
 pub enum Match<T> {
-    Exact(T),
-    Folded(T),
-    Ambiguous,
+    Found(T, Likeness),
+    Ambiguous(Likeness),
     Missing,
 }
 
@@ -19,6 +26,34 @@ fn fold(name: &str) -> String {
     let mut folded = name.to_lowercase();
     folded.truncate(folded.floor_char_boundary(LONGEST_NAME));
     folded
+}
+
+/// Whether a word begins at the second of these characters.
+type WordRule = fn(char, char, Option<char>) -> bool;
+
+/// Loaders differ over digits, underscores and abbreviations.
+const WORD_RULES: [WordRule; 3] = [
+    // `Order_Line2` is `order__line2`, and `XMLData` is `xmldata`.
+    |before, it, _| it.is_uppercase() && !before.is_uppercase(),
+    // `order_line_2` and `xmldata`.
+    |before, it, _| before.is_lowercase() && !it.is_lowercase() && it != '_',
+    // `order_line2` and `xml_data`.
+    |before, it, after| {
+        let ends_abbreviation = after.is_some_and(char::is_lowercase);
+        it.is_uppercase() && before != '_' && (!before.is_uppercase() || ends_abbreviation)
+    },
+];
+
+fn snake_case(name: &str, begins_word: WordRule) -> String {
+    let characters: Vec<_> = name.chars().collect();
+    let mut words = String::new();
+    for (index, &it) in characters.iter().enumerate() {
+        if index > 0 && begins_word(characters[index - 1], it, characters.get(index + 1).copied()) {
+            words.push('_');
+        }
+        words.push(it);
+    }
+    fold(&words)
 }
 
 impl<T> FromIterator<(String, T)> for Names<T> {
@@ -33,12 +68,29 @@ impl<T> FromIterator<(String, T)> for Names<T> {
 
 impl<T> Names<T> {
     pub fn find(&self, name: &str) -> Match<&T> {
-        let alike = self.0.get(&fold(name)).map_or(&[][..], Vec::as_slice);
-        match (alike.iter().find(|(candidate, _)| candidate == name), alike) {
-            (Some((_, item)), _) => Match::Exact(item),
-            (None, [(_, item)]) => Match::Folded(item),
-            (None, []) => Match::Missing,
-            (None, _) => Match::Ambiguous,
+        let spelt = |folded: &String| self.0.get(folded).into_iter().flatten();
+        let mut alike: Vec<_> = spelt(&fold(name)).collect();
+        if let Some((_, item)) = alike.iter().find(|(candidate, _)| candidate == name) {
+            return Match::Found(item, Likeness::Exact);
+        }
+        let mut likeness = Likeness::Folded;
+        // A name without a capital is left as it is: `log2` is not `log_2`.
+        if alike.is_empty() && name.chars().any(char::is_uppercase) {
+            let mut spellings = Vec::from(WORD_RULES.map(|rule| snake_case(name, rule)));
+            spellings.sort_unstable();
+            spellings.dedup();
+            (alike, likeness) = (spellings.iter().flat_map(spelt).collect(), Likeness::SnakeCase);
+        }
+        match alike[..] {
+            [] => Match::Missing,
+            [(_, item)] => Match::Found(item, likeness),
+            _ => Match::Ambiguous(likeness),
         }
     }
+}
+
+/// Why one of several `things` cannot be chosen.
+pub fn ambiguity(things: &str, likeness: Likeness) -> String {
+    let how = if likeness == Likeness::SnakeCase { "in snake_case" } else { "ignoring case" };
+    format!("ambiguous: several {things} have this name, {how}")
 }

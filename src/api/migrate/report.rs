@@ -1,10 +1,14 @@
 //! Attaching one table of many, and saying what came of it.
 
+use std::fmt::Display;
+
+use super::{remedy, rival};
 use crate::error::{Error, Result};
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::utils::call::Value;
+use crate::pg::utils::sql;
 use crate::pg::{Oid, catalog};
-use crate::schema::{self, Attachment, Candidate, Index, Options};
+use crate::schema::{self, Attachment, Candidate, Index, Options, Start};
 
 /// A row of `attach_all` and `import_counters`.
 #[derive(Default)]
@@ -30,7 +34,11 @@ impl Line {
         }
     }
 
-    fn done(attachment: &Attachment) -> Self {
+    pub fn is_skipped(&self) -> bool {
+        self.action == "skipped"
+    }
+
+    fn done(attachment: &Attachment, reason: Option<String>) -> Self {
         let candidate = &attachment.candidate;
         Self {
             table: catalog::relation_name(candidate.table),
@@ -44,7 +52,7 @@ impl Line {
             next_after: Some(attachment.position),
             max_before: attachment.before.map(|(_, max)| max),
             max_after: Some(attachment.max_value),
-            reason: None,
+            reason,
         }
     }
 
@@ -79,13 +87,35 @@ pub fn attach_or_skip(
 ) -> Result<Line> {
     let oid = table.oid();
     schema::check_owner(oid)?;
+    let caveat = rival_triggers(&table, column);
     match plan(&table, column, options) {
         Ok(attachment) if attachment.changes_anything() && !is_dry_run => {
             drop(table);
-            Ok(Line::done(&schema::attach(oid, column, Index::Required, options)?))
+            Ok(Line::done(&schema::attach(oid, column, Index::Required, options)?, caveat))
         }
-        Ok(attachment) => Ok(Line::done(&attachment)),
-        Err(reason) => Ok(Line::skipped(&table.name(), Some(column), reason)),
+        Ok(attachment) => Ok(Line::done(&attachment, caveat)),
+        Err(error) => {
+            let wanted = if let Start::AtLeast(position) = options.start { position } else { 1 };
+            let statements = remedy::statements(&table, column, wanted, &error);
+            Ok(Line::skipped(&table.name(), Some(column), with_fix(error, &statements)))
+        }
+    }
+}
+
+fn rival_triggers(table: &Relation, column: &str) -> Option<String> {
+    let rivals = rival::triggers(table.oid(), column);
+    let (_, first) = rivals.first()?;
+    let drop = |(table, name): &(Oid, String)| {
+        format!("DROP TRIGGER {} ON {};", sql::identifier(name), sql::relation(*table))
+    };
+    let fault = format!("trigger \"{first}\" assigns \"{column}\", which overrides the counter");
+    Some(with_fix(fault, &rivals.iter().map(drop).collect::<Vec<_>>()))
+}
+
+fn with_fix(fault: impl Display, statements: &[String]) -> String {
+    match statements {
+        [] => fault.to_string(),
+        _ => format!("{fault}; fix: {}", statements.join(" ")),
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub mod inheritance;
 pub mod relation;
+
 pub mod trigger;
 pub mod types;
 

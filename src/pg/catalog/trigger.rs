@@ -94,6 +94,22 @@ impl ForeignKey {
     }
 }
 
+impl Trigger {
+    /// Its function's body, or the symbol of a compiled function.
+    pub fn source(&self) -> Option<String> {
+        let (cache, column) =
+            (pg_sys::SysCacheIdentifier::PROCOID as i32, pg_sys::Anum_pg_proc_prosrc);
+        // SAFETY: The column is a `text` that is never null, and is copied while its row is pinned.
+        unsafe {
+            let tuple = pg_sys::SearchSysCache1(cache, self.function.into()).as_mut()?;
+            let source = pg_sys::SysCacheGetAttr(cache, tuple, column as i16, &mut false);
+            let source = pg_sys::text_to_cstring(source.cast_mut_ptr());
+            pg_sys::ReleaseSysCache(tuple);
+            Some(text::from_server(source))
+        }
+    }
+}
+
 /// The triggers of a relation, which need not be locked, in firing order.
 pub fn of(relation: Oid) -> Vec<Trigger> {
     let mut keys = [catalog::key(pg_sys::Anum_pg_trigger_tgrelid as i16, relation)];

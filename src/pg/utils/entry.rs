@@ -161,29 +161,24 @@ pub fn attempt<T>(body: impl FnOnce() -> Result<T>) -> Result<T, String> {
 
 /// Sends the client a notice.
 pub fn notice(message: &str, detail: &str) {
-    let (message, detail) = (text::to_server(message), text::to_server(detail));
+    tell(pgrx::PgLogLevel::NOTICE, message, bare::errdetail, detail);
+}
+
+pub fn warn(message: &str, hint: &str) {
+    tell(pgrx::PgLogLevel::WARNING, message, bare::errhint, hint);
+}
+
+/// `errdetail` or `errhint`.
+type Field = unsafe extern "C" fn(*const c_char, ...) -> c_int;
+
+fn tell(level: pgrx::PgLogLevel, message: &str, field: Field, more: &str) {
+    let (message, more) = (text::to_server(message), text::to_server(more));
     // SAFETY: The sequence that `ereport` expands to. The closure has nothing to drop.
     unsafe {
         pg_sys::ffi::pg_guard_ffi_boundary(|| {
-            if bare::errstart(pgrx::PgLogLevel::NOTICE as c_int, ptr::null()) {
+            if bare::errstart(level as c_int, ptr::null()) {
                 bare::errmsg(c"%s".as_ptr(), message);
-                bare::errdetail(c"%s".as_ptr(), detail);
-                bare::errfinish(c"innodb_autoinc".as_ptr(), 0, ptr::null());
-            }
-        });
-    }
-}
-
-/// Sends a WARNING.
-pub fn warn(message: &str, hint: &str) {
-    let (message, hint) = (text::to_server(message), text::to_server(hint));
-    // SAFETY: The sequence that `ereport` expands to. It may take an interrupt, which the boundary
-    // turns into a panic; the closure has nothing to drop.
-    unsafe {
-        pgrx::pg_sys::ffi::pg_guard_ffi_boundary(|| {
-            if bare::errstart(pgrx::PgLogLevel::WARNING as c_int, ptr::null()) {
-                bare::errmsg(c"%s".as_ptr(), message);
-                bare::errhint(c"%s".as_ptr(), hint);
+                field(c"%s".as_ptr(), more);
                 bare::errfinish(c"innodb_autoinc".as_ptr(), 0, ptr::null());
             }
         });

@@ -40,7 +40,11 @@ SELECT * FROM autoinc.import_counters('{"tables": [
     {"table": "orders", "column": "id", "next_value": 50000}]}', 'shop');
 RESET ROLE;
 SELECT autoinc.next_value('shop.items');
+-- What a dump does not state is told.
+SELECT autoinc.read_mysql_dump('CREATE TABLE t (id int AUTO_INCREMENT) ENGINE=InnoDB');
+SELECT autoinc.read_mysql_dump('CREATE TABLE t (id int) ENGINE=InnoDB');
 \set VERBOSITY terse
+SELECT autoinc.read_mysql_dump(E'CREATE TABLE a (id SERIAL)\nCREATE TABLE b (id SERIAL) AUTO_INCREMENT=9');
 SELECT * FROM autoinc.import_counters('{"tables": [{"table": "t", "column": "id", "next": 1}]}', 'shop');
 SELECT autoinc.read_mysql_dump('\x1f8b0800'::bytea);
 SELECT autoinc.read_mysql_dump('CREATE TABLE `t` (id int AUTO_INCREMENT');
