@@ -1,18 +1,27 @@
-"""A throw-away MariaDB, for real InnoDB to compare with."""
+"""A throw-away MariaDB, for real InnoDB to compare with, and MySQL servers that the user lends."""
 
+import os
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 from harness.system import AS_SERVER_USER, free_port, run, scratch_directory, wait_until
 
+# URLs of scratch servers, as mysql://root@127.0.0.1:3306, with spaces between them.
+LENT_SERVERS = "AUTOINC_TEST_MYSQL"
 
-class MariaDB:
-    def __init__(self, directory: Path) -> None:
-        self.port = free_port()
-        self.socket = directory / "socket"
-        self.options = ["--no-defaults", f"--socket={self.socket}", "--user=root"]
+
+class Mysql:
+    """A server of either kind. `url` names no database."""
+
+    def __init__(self, url: str) -> None:
+        self.url, parts = url, urlsplit(url)
+        self.host, self.port = parts.hostname, parts.port or 3306
+        self.options = ["--no-defaults", f"--host={self.host}", f"--port={self.port}"]
+        self.options += [f"--user={unquote(parts.username or 'root')}"]
+        self.options += [f"--password={unquote(parts.password)}"] if parts.password else []
 
     def sql(self, script: str) -> str:
         options = ["--batch", "--raw", "--skip-column-names", "--default-character-set=utf8mb4"]
@@ -21,6 +30,25 @@ class MariaDB:
     def is_ready(self) -> bool:
         command = ["mariadb-admin", *self.options, "ping"]
         return subprocess.run(command, capture_output=True, check=False).returncode == 0
+
+    def flavour(self) -> str:
+        """Its value of autoinc.emulate."""
+        version = self.sql("SELECT version()")
+        if "MariaDB" in version:
+            return "mariadb"
+        return "mysql-5.7" if version.startswith("5.") else "mysql-8"
+
+
+class MariaDB(Mysql):
+    def __init__(self, directory: Path) -> None:
+        super().__init__(f"mysql://root@127.0.0.1:{free_port()}")
+        self.socket = directory / "socket"
+        self.options = ["--no-defaults", f"--socket={self.socket}", "--user=root"]
+
+
+def lent_servers() -> list[Mysql]:
+    """Tests drop and create databases and accounts on these, and change their settings."""
+    return [Mysql(url.rstrip("/")) for url in os.environ.get(LENT_SERVERS, "").split()]
 
 
 @contextmanager

@@ -19,7 +19,7 @@ class Installation:
     def __init__(self, pg_config: str, root: Path) -> None:
         self.pg_config, self.root = pg_config, root
         self.major = int(self.ask("version").split()[1].split(".")[0])
-        unwanted = shutil.ignore_patterns("bitcode", "man", "llvmjit*", "innodb_autoinc*")
+        unwanted = shutil.ignore_patterns("bitcode", "man", "llvmjit*", "innodb?autoinc*")
         for name in ("bindir", "pkglibdir", "sharedir"):
             shutil.copytree(self.ask(name), self.path(name), ignore=unwanted, dirs_exist_ok=True)
         self.path("libdir").mkdir(parents=True, exist_ok=True)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 PROJECT = Path(__file__).resolve().parent.parent
+COMMAND = PROJECT / "target/command/innodb-autoinc"
 
 # Database servers refuse to run as root.
 _NOBODY = pwd.getpwnam("nobody") if os.geteuid() == 0 else None

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that the named groups need and this machine lacks.
-# usage: setup.sh build|run|test|ecosystem|bench|deb|lint...
+# usage: setup.sh build|run|test|ecosystem|bench|dump-bench|deb|lint...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 pg_config=${PG_CONFIG:-pg_config}
@@ -70,13 +70,21 @@ for group; do
             echo "cargo is missing. Install Rust with rustup; Debian's own is too old." >&2
             exit 1
         }
-        need ca-certificates gcc libc6-dev libclang-dev
+        need ca-certificates gcc libc6-dev libclang-dev libssl-dev pkg-config
         need_postgres
         ;;
     run) need python3 ;;
     test)
         need python3-pytest python3-psycopg2 python3-venv \
-            mariadb-server pgloader dpkg-dev git procps
+            mariadb-server pgloader dpkg-dev git procps openssl
+        ;;
+    ecosystem)
+        need pgbouncer python3-pymysql ruby-activerecord ruby-mysql2 ruby-pg \
+            php-cli php-mysql php-pgsql php-doctrine-dbal php-illuminate-database \
+            default-jdk-headless libmariadb-java libpostgresql-jdbc-java
+        command -v npm >/dev/null || need npm
+        need_extensions partman pglogical repack
+        need_frameworks
         ;;
     ecosystem)
         need pgbouncer python3-pymysql ruby-activerecord ruby-mysql2 ruby-pg \
@@ -87,6 +95,7 @@ for group; do
         need_frameworks
         ;;
     bench) need mariadb-server python3-matplotlib valgrind ;;
+    dump-bench) need time ;;
     deb) need dpkg-dev ;;
     lint)
         need shellcheck python3-venv

@@ -4,6 +4,7 @@ import pytest
 
 from harness.postgres import installation
 from harness.session import Database
+from harness.system import AS_SERVER_USER, run, scratch_directory
 
 _numbers = itertools.count()
 
@@ -45,6 +46,15 @@ def server(postgres):
     """A server of the test's own."""
     with postgres.server({"max_prepared_transactions": 4, "wal_level": "logical"}) as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def certificate():
+    """A self-signed certificate for localhost. Its key, which servers can read, ends in .key."""
+    with scratch_directory() as directory:
+        request = "req -x509 -noenc -newkey rsa:2048 -subj /CN=localhost -keyout it.key -out it.crt"
+        run("openssl", *request.split(), cwd=directory, **AS_SERVER_USER)
+        yield directory / "it.crt"
 
 
 def pytest_unconfigure(config):

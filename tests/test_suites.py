@@ -17,9 +17,11 @@ CASES = [
 
 
 @pytest.mark.once
-@pytest.mark.parametrize("crate", ["autoinc-rules", "autoinc-mysql-dump"])
+@pytest.mark.parametrize("crate", ["autoinc-rules", "autoinc-mysql-dump", "autoinc-cli"])
 def test_crate(crate):
-    output = run(os.environ.get("CARGO", "cargo"), "test", "--locked", "-p", crate, cwd=PROJECT)
+    # The command's own profile has its dependencies built already.
+    options = ["--locked", "-p", crate, *["--profile=command"] * (crate == "autoinc-cli")]
+    output = run(os.environ.get("CARGO", "cargo"), "test", *options, cwd=PROJECT)
     assert re.search(r"ok\. [1-9]\d* passed", output)
 
 

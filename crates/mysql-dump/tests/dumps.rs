@@ -2,6 +2,8 @@
 
 mod common;
 
+use std::io::{self, Read};
+
 use autoinc_mysql_dump::{Error, Lack};
 
 use common::{DEPOT, MARIADB, MYSQL, dump, read, sample};
@@ -293,4 +295,19 @@ fn a_definition_cannot_take_all_the_memory() {
         let file = format!("CREATE TABLE t ({})", part.repeat(9_000_000 / part.len()));
         assert!(matches!(dump(file), Err(Error::TooLarge { .. })));
     }
+}
+
+#[test]
+fn the_source_can_cancel_even_inside_a_value() {
+    struct Cancelled;
+
+    impl Read for Cancelled {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            Err(io::Error::other(format!("asked for little: {}", buffer.len() <= 1 << 20)))
+        }
+    }
+
+    let file = b"INSERT t VALUES ('".chain(io::repeat(b'a').take(3 << 20)).chain(Cancelled);
+    let message = autoinc_mysql_dump::read(file).unwrap_err().to_string();
+    assert!(message.ends_with("asked for little: true"), "{message}");
 }

@@ -1,0 +1,79 @@
+"""Running innodb-autoinc, and the servers that it reads."""
+
+import json
+import os
+import pty
+import subprocess
+import termios
+from contextlib import suppress
+
+import pytest
+
+from harness.mariadb import LENT_SERVERS, lent_servers
+from harness.system import COMMAND, PROJECT, wait_until
+
+DUMPS = PROJECT / "tests/dumps"
+# None stands for the tests' own MariaDB.
+MYSQL_SERVERS = [
+    pytest.param(None, id="mariadb"),
+    *(pytest.param(server, id=f"mysql-{server.port}") for server in lent_servers()),
+]
+if not lent_servers():
+    reason = f"{LENT_SERVERS} names no MySQL server"
+    MYSQL_SERVERS.append(pytest.param(None, id="mysql", marks=pytest.mark.skip(reason)))
+
+
+def environment(variables):
+    """Nothing of the developer's own decides where the command connects."""
+    return {"HOME": "/nonexistent", "TERM": "xterm"} | {k: str(v) for k, v in variables.items()}
+
+
+def command(*arguments, stdin=b"", status=0, **variables):
+    """Checks the exit status. Returns what it printed, and what it complained of."""
+    result = subprocess.run(
+        [COMMAND, *arguments],
+        input=stdin.encode() if isinstance(stdin, str) else stdin,
+        env=environment(variables),
+        capture_output=True,
+        check=False,
+    )
+    output, complaints = result.stdout.decode(), result.stderr.decode()
+    assert result.returncode == status, output + complaints
+    return output, complaints
+
+
+def on_terminal(*arguments, typed=None):
+    """Types a line at the prompt. Returns the exit status, and all that the terminal showed."""
+    pid, terminal = pty.fork()
+    if pid == 0:
+        os.execve(COMMAND, [str(word) for word in [COMMAND, *arguments]], environment({}))
+    shown = b""
+    # Reading fails when the command has closed the terminal.
+    with suppress(OSError):
+        while more := os.read(terminal, 4096):
+            shown += more
+            if typed and b"Password" in shown:
+                wait_until(lambda: not termios.tcgetattr(terminal)[3] & termios.ECHO, "echo is off")
+                os.write(terminal, f"{typed}\n".encode())
+                typed = None
+    os.close(terminal)
+    return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), shown.decode()
+
+
+def target(db):
+    return ["--to", f"{db.server.conninfo} dbname={db.name}"]
+
+
+def manifest(**counters):
+    entries = [{"table": name, "column": "id", "next_value": n} for name, n in counters.items()]
+    return json.dumps({"tables": entries})
+
+
+def report(verb, source, db, *options, **keywords):
+    """The JSON report."""
+    return json.loads(command(verb, source, *target(db), "--json", *options, **keywords)[0])
+
+
+def columns(found, *names):
+    """From each table's name to some of what the report says of it."""
+    return {row["table_name"]: tuple(row[name] for name in names) for row in found["tables"]}
