@@ -157,6 +157,10 @@ def test_choosing_the_database_and_the_schema(db):
     output, warning = command("import", dump, *target(db), "--schema", "public", status=1)
     assert output.count("ambiguous") == 2 and "--database" in warning
     db.sql("CREATE SCHEMA depot_test")
+    create(db, "depot_test.parcel")
+    camel_case = dump.read_text().replace("depot_test", "DepotTest").replace("depot", "Other")
+    found = report("import", "-", db, stdin=camel_case)
+    assert (found["schema"], columns(found, "next_after")) == ("depot_test", {"parcel": (12,)})
     for options, cause in [
         ([], "--schema"),
         (["--schema", "none"], "does not exist"),

@@ -19,6 +19,7 @@ mod input;
 mod lexer;
 mod lookout;
 mod manifest;
+pub mod names;
 mod reader;
 mod routine;
 mod rows;

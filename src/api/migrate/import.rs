@@ -1,10 +1,10 @@
 //! `import_counters`: from a manifest's entries to columns and counters.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
+use autoinc_mysql_dump::names::{self, Likeness, Match, Names};
 use autoinc_mysql_dump::{Entry, Manifest};
 
-use super::names::{Likeness, Match, Names, ambiguity};
 use super::range;
 use super::report::{self, Line};
 use crate::error::Result;
@@ -53,13 +53,14 @@ pub fn match_tables(
 
 /// The manifest's database that has the schema's name, as pgloader arranges.
 fn database_of(schema: Oid, manifest: &Manifest) -> Option<&str> {
-    let databases: BTreeSet<_> =
-        manifest.tables.iter().filter_map(|it| it.database.as_deref()).collect();
-    let databases: Names<_> = databases.into_iter().map(|name| (name.to_owned(), name)).collect();
-    match databases.find(&catalog::name(Class::Schema, schema)?) {
-        Match::Found(name, _) => Some(name),
-        Match::Ambiguous(_) | Match::Missing => None,
-    }
+    let databases = manifest.tables.iter().filter_map(|it| it.database.as_deref());
+    names::original(&catalog::name(Class::Schema, schema)?, databases)
+}
+
+/// Why one of several `things` cannot be chosen.
+fn ambiguity(things: &str, likeness: Likeness) -> String {
+    let how = if likeness == Likeness::SnakeCase { "in snake_case" } else { "ignoring case" };
+    format!("ambiguous: several {things} have this name, {how}")
 }
 
 pub fn import(entry: &Entry, target: &Target, is_dry_run: bool) -> Result<Line> {

@@ -2,7 +2,7 @@
 
 mod adopt;
 mod import;
-mod names;
+
 mod range;
 mod remedy;
 mod report;

@@ -7,8 +7,11 @@ mod conninfo;
 mod passfile;
 mod tls;
 
+use std::collections::BTreeSet;
+
 use anyhow::{Context, Result, bail, ensure};
 use autoinc_mysql_dump::Manifest;
+use autoinc_mysql_dump::names::{self, Match, Names};
 use postgres::types::Type;
 use postgres::{Client, Row};
 use serde::Serialize;
@@ -83,19 +86,10 @@ pub fn open(arguments: &TransferArguments) -> Result<(Source, Target)> {
     }
 
     let mut source = Source::read(&arguments.from)?;
-    let databases: Vec<_> = source.databases().into_iter().collect();
-    let namesakes: Vec<_> = databases.iter().filter_map(|it| namesake(it, &schemas)).collect();
-    let schema = match (&arguments.schema, &namesakes[..]) {
-        (Some(schema), _) => schema.clone(),
-        (None, []) => "public".to_owned(),
-        (None, [schema]) => (*schema).to_owned(),
-        (None, _) => bail!(
-            "several of the source's databases have a schema here: {}\n\
-             hint: Run the command for each, with --schema.",
-            namesakes.join(", ")
-        ),
-    };
-    match namesake(&schema, &databases).map(str::to_owned) {
+    let databases = source.databases();
+    let schema =
+        arguments.schema.clone().map_or_else(|| default_schema(&databases, &schemas), Ok)?;
+    match names::original(&schema, databases.iter().copied()).map(str::to_owned) {
         Some(database) => source.keep_only(&database),
         None if databases.len() > 1 => output::warning(format_args!(
             "the tables of {} databases are all looked for in schema \"{schema}\"\n\
@@ -108,12 +102,21 @@ pub fn open(arguments: &TransferArguments) -> Result<(Source, Target)> {
     Ok((source, Target { client, functions: functions.try_get(0)?, schema }))
 }
 
-/// The one of `names` that is `name`, exactly or else ignoring case.
-fn namesake<'a>(name: &str, names: &[&'a str]) -> Option<&'a str> {
-    let is_alike = |it: &&str| it.to_lowercase() == name.to_lowercase();
-    match names.iter().copied().filter(is_alike).collect::<Vec<_>>()[..] {
-        [only] => Some(only),
-        ref alike => alike.iter().copied().find(|it| *it == name),
+/// The schema that a loader has named after one of these databases, or else `public`.
+fn default_schema(databases: &BTreeSet<&str>, schemas: &[&str]) -> Result<String> {
+    let schemas: Names<_> = schemas.iter().map(|&name| (name.to_owned(), name)).collect();
+    let namesake = |database: &&str| match schemas.find(database) {
+        Match::Found(&schema, _) => Some(schema),
+        Match::Ambiguous(_) | Match::Missing => None,
+    };
+    match databases.iter().filter_map(namesake).collect::<Vec<_>>()[..] {
+        [] => Ok("public".to_owned()),
+        [schema] => Ok(schema.to_owned()),
+        ref several => bail!(
+            "several of the source's databases have a schema here: {}\n\
+             hint: Run the command for each, with --schema.",
+            several.join(", ")
+        ),
     }
 }
 

@@ -1,6 +1,6 @@
 //! Finding the PostgreSQL name that a MySQL name became.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 /// PostgreSQL cuts a name after this many bytes. MySQL allows 64 characters.
 const LONGEST_NAME: usize = 63;
@@ -89,8 +89,15 @@ impl<T> Names<T> {
     }
 }
 
-/// Why one of several `things` cannot be chosen.
-pub fn ambiguity(things: &str, likeness: Likeness) -> String {
-    let how = if likeness == Likeness::SnakeCase { "in snake_case" } else { "ignoring case" };
-    format!("ambiguous: several {things} have this name, {how}")
+/// The one of MySQL's names that became `ours`, if no other is as likely.
+pub fn original<'a>(ours: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let ours = Names::from_iter([(ours.to_owned(), ())]);
+    let rank = |name| match ours.find(name) {
+        Match::Found((), likeness) => Some((likeness, name)),
+        Match::Ambiguous(_) | Match::Missing => None,
+    };
+    let ranked: BTreeSet<_> = names.into_iter().filter_map(rank).collect();
+    let mut ranked = ranked.into_iter();
+    let (likeness, name) = ranked.next()?;
+    ranked.next().is_none_or(|(next, _)| next > likeness).then_some(name)
 }
