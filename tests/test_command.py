@@ -120,6 +120,15 @@ def test_import_and_verify(db):
     assert report("verify", "-", db, **source)["ok"]
 
 
+def test_a_table_with_its_triggers_disabled_is_unmanaged(db):
+    create(db, "t", column="id innodb_autoinc PRIMARY KEY")
+    db.sql("INSERT INTO t VALUES (6); ALTER TABLE t DISABLE TRIGGER ALL")
+    [found] = report("verify", "-", db, stdin=manifest(t=7), status=1)["tables"]
+    assert found["status"] == "unmanaged"
+    db.sql(found["reason"].partition("; fix: ")[2])
+    assert report("verify", "-", db, stdin=manifest(t=7))["ok"]
+
+
 def test_counters_at_the_end_of_bigint(db):
     create(db, "t", column="id innodb_autoinc PRIMARY KEY")
     db.sql(f"INSERT INTO t VALUES ({2**63 - 1})")

@@ -67,6 +67,7 @@ fn status(earlier: &Line, later: &Line) -> &'static str {
     match &later.action[..] {
         "skipped" if has_no_match => "missing",
         "skipped" | "attached" => "unmanaged",
+        _ if reason.starts_with("disabled:") => "unmanaged",
         _ if position(later.next_before) < position(earlier.next_after) => "behind",
         _ => OK,
     }

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use super::{remedy, rival};
 use crate::error::{Error, Result};
 use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::catalog::trigger::Enabled;
 use crate::pg::utils::call::Value;
 use crate::pg::utils::sql;
 use crate::pg::{Oid, catalog};
@@ -87,7 +88,7 @@ pub fn attach_or_skip(
 ) -> Result<Line> {
     let oid = table.oid();
     schema::check_owner(oid)?;
-    let caveat = rival_triggers(&table, column);
+    let caveat = disabled_triggers(oid).or_else(|| rival_triggers(oid, column));
     match plan(&table, column, options) {
         Ok(attachment) if attachment.changes_anything() && !is_dry_run => {
             drop(table);
@@ -102,8 +103,20 @@ pub fn attach_or_skip(
     }
 }
 
-fn rival_triggers(table: &Relation, column: &str) -> Option<String> {
-    let rivals = rival::triggers(table.oid(), column);
+/// A loader that disables triggers, and then fails, leaves them so.
+fn disabled_triggers(table: Oid) -> Option<String> {
+    let enable = |name: &str| {
+        format!("ALTER TABLE {} ENABLE TRIGGER {};", sql::relation(table), sql::identifier(name))
+    };
+    let ours = schema::triggers::ours(table).into_iter();
+    let disabled = ours.filter(|(_, it)| it.enabled == Enabled::Never);
+    let statements: Vec<_> = disabled.map(|(_, it)| enable(&it.name)).collect();
+    (!statements.is_empty())
+        .then(|| with_fix("disabled: the triggers that keep the counter are off", &statements))
+}
+
+fn rival_triggers(table: Oid, column: &str) -> Option<String> {
+    let rivals = rival::triggers(table, column);
     let (_, first) = rivals.first()?;
     let drop = |(table, name): &(Oid, String)| {
         format!("DROP TRIGGER {} ON {};", sql::identifier(name), sql::relation(*table))
