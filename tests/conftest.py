@@ -1,7 +1,9 @@
 import itertools
+from contextlib import nullcontext
 
 import pytest
 
+from harness.mariadb import LENT_SERVERS, lent_servers, mariadb
 from harness.postgres import installation
 from harness.session import Database
 from harness.system import AS_SERVER_USER, run, scratch_directory
@@ -45,6 +47,19 @@ def db(new_database):
 def server(postgres):
     """A server of the test's own."""
     with postgres.server({"max_prepared_transactions": 4, "wal_level": "logical"}) as server:
+        yield server
+
+
+@pytest.fixture(
+    scope="module",
+    params=["mariadb", *(lent_servers() or ["mysql"])],
+    ids=lambda it: it if isinstance(it, str) else f"mysql-{it.port}",
+)
+def any_mysql(request):
+    """A MariaDB of the module's own, and then each real MySQL that the user lends."""
+    if request.param == "mysql":
+        pytest.skip(f"{LENT_SERVERS} names no MySQL server")
+    with mariadb() if request.param == "mariadb" else nullcontext(request.param) as server:
         yield server
 
 

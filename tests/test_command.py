@@ -7,8 +7,7 @@ import subprocess
 
 import pytest
 
-from harness.system import COMMAND, wait_until
-from tests.command import (
+from harness.command import (
     DUMPS,
     columns,
     command,
@@ -18,7 +17,8 @@ from tests.command import (
     report,
     target,
 )
-from tests.session import Database
+from harness.session import Database
+from harness.system import COMMAND, wait_until
 
 SHOP = DUMPS / "shop.mariadb-dump.sql"
 # The command needs building, which installing it does.

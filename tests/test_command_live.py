@@ -1,14 +1,13 @@
 """innodb-autoinc with a live server for its source."""
 
 import json
-from contextlib import nullcontext
 from urllib.parse import quote
 
 import pytest
 
+from harness.command import DUMPS, columns, command, on_terminal, report, target
 from harness.mariadb import mariadb
 from harness.system import free_port
-from tests.command import DUMPS, MYSQL_SERVERS, columns, command, on_terminal, report, target
 
 pytestmark = [pytest.mark.once, pytest.mark.usefixtures("postgres")]
 
@@ -17,22 +16,16 @@ TABLES = """CREATE TABLE parcel (id serial PRIMARY KEY); CREATE TABLE "Parcel" (
     CREATE TABLE "van`s; ""trips\"\"" ("trip id" serial PRIMARY KEY)"""
 
 
-@pytest.fixture(scope="module", params=MYSQL_SERVERS)
-def running(request):
-    with nullcontext(request.param) if request.param else mariadb() as server:
-        yield server
-
-
 @pytest.fixture
-def mysql(running):
-    running.sql("DROP DATABASE IF EXISTS depot;" + (DUMPS / "depot.source.sql").read_text())
+def mysql(any_mysql):
+    any_mysql.sql("DROP DATABASE IF EXISTS depot;" + (DUMPS / "depot.source.sql").read_text())
     for host in ("%", "localhost"):
         account = f"mover@'{host}'"
-        running.sql(
+        any_mysql.sql(
             f"""DROP USER IF EXISTS {account}; CREATE USER {account} IDENTIFIED BY '{PASSWORD}';
             GRANT SELECT ON depot.* TO {account}"""
         )
-    return running
+    return any_mysql
 
 
 def counters(url, **keywords):

@@ -2,8 +2,8 @@
 
 import pytest
 
+from harness.command import command, manifest, on_terminal
 from harness.system import free_port
-from tests.command import command, manifest, on_terminal
 
 pytestmark = pytest.mark.once
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.session import Session
+from harness.session import Session
 
 KEY = "id int PRIMARY KEY"
 

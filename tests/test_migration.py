@@ -4,13 +4,12 @@ import os
 import shutil
 import signal
 import subprocess
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 
 import pytest
 
-from harness.mariadb import mariadb
-from tests.command import DUMPS, MYSQL_SERVERS
-from tests.examples import block_with, blocks
+from harness.command import DUMPS
+from harness.examples import block_with, blocks
 
 pytestmark = pytest.mark.once
 
@@ -69,11 +68,10 @@ def reader(postgres, tmp_path):
         yield Reader(server, tmp_path)
 
 
-@pytest.fixture(params=MYSQL_SERVERS)
-def mysql(request):
-    with nullcontext(request.param) if request.param else mariadb() as server:
-        server.sql((DUMPS / "shop.source.sql").read_text())
-        yield server
+@pytest.fixture
+def mysql(any_mysql):
+    any_mysql.sql((DUMPS / "shop.source.sql").read_text())
+    return any_mysql
 
 
 def test_every_command_on_the_page_is_a_step():

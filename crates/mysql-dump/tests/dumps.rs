@@ -157,7 +157,7 @@ fn text_that_is_not_understood_names_its_line() {
         "CREATE PROCEDURE p() BEGIN SELECT 1;",
         "DELIMITER ; DROP TABLE van;",
     ] {
-        let message = complaint(format!("{VAN};\n{second_line}\n{PARCEL};\nSELECT 'D'Arcy';"));
+        let message = complaint(format!("{VAN};\n{second_line}\n{PARCEL};\nSELECT 'Darcy';"));
         assert!(message.contains("line 2"), "{second_line}: {message}");
     }
 }

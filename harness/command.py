@@ -1,34 +1,29 @@
-"""Running innodb-autoinc, and the servers that it reads."""
+"""Running innodb-autoinc."""
 
 import json
 import os
 import pty
 import subprocess
 import termios
+from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
-import pytest
-
-from harness.mariadb import LENT_SERVERS, lent_servers
+from harness.session import Database
 from harness.system import COMMAND, PROJECT, wait_until
 
 DUMPS = PROJECT / "tests/dumps"
-# None stands for the tests' own MariaDB.
-MYSQL_SERVERS = [
-    pytest.param(None, id="mariadb"),
-    *(pytest.param(server, id=f"mysql-{server.port}") for server in lent_servers()),
-]
-if not lent_servers():
-    reason = f"{LENT_SERVERS} names no MySQL server"
-    MYSQL_SERVERS.append(pytest.param(None, id="mysql", marks=pytest.mark.skip(reason)))
 
 
-def environment(variables):
+def environment(variables: Mapping[str, object]) -> dict[str, str]:
     """Nothing of the developer's own decides where the command connects."""
     return {"HOME": "/nonexistent", "TERM": "xterm"} | {k: str(v) for k, v in variables.items()}
 
 
-def command(*arguments, stdin=b"", status=0, **variables):
+def command(
+    *arguments: str | Path, stdin: str | bytes = b"", status: int = 0, **variables: object
+) -> tuple[str, str]:
     """Checks the exit status. Returns what it printed, and what it complained of."""
     result = subprocess.run(
         [COMMAND, *arguments],
@@ -42,7 +37,7 @@ def command(*arguments, stdin=b"", status=0, **variables):
     return output, complaints
 
 
-def on_terminal(*arguments, typed=None):
+def on_terminal(*arguments: str | Path, typed: str | None = None) -> tuple[int, str]:
     """Types a line at the prompt. Returns the exit status, and all that the terminal showed."""
     pid, terminal = pty.fork()
     if pid == 0:
@@ -60,20 +55,20 @@ def on_terminal(*arguments, typed=None):
     return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), shown.decode()
 
 
-def target(db):
+def target(db: Database) -> list[str]:
     return ["--to", f"{db.server.conninfo} dbname={db.name}"]
 
 
-def manifest(**counters):
+def manifest(**counters: int) -> str:
     entries = [{"table": name, "column": "id", "next_value": n} for name, n in counters.items()]
     return json.dumps({"tables": entries})
 
 
-def report(verb, source, db, *options, **keywords):
+def report(verb: str, source: str | Path, db: Database, *options: str, **keywords: Any) -> Any:
     """The JSON report."""
     return json.loads(command(verb, source, *target(db), "--json", *options, **keywords)[0])
 
 
-def columns(found, *names):
+def columns(found: Any, *names: str) -> dict[str, tuple[Any, ...]]:
     """From each table's name to some of what the report says of it."""
     return {row["table_name"]: tuple(row[name] for name in names) for row in found["tables"]}
