@@ -3,11 +3,13 @@
 import argparse
 
 from bench import chart, instructions, scaling, timing
-from bench.workloads import DEFAULT, OTHERS
+from bench.contenders import OTHERS, USUAL
+from bench.workloads import DURABLE, ON_BARE_TABLE, WORKLOADS
 from harness.postgres import installation
 from harness.system import PROJECT
 
-PARTS = ["targets", "others", "scaling", "unmanaged", "growth"]
+PARTS = ["time", "durable", "others", "scaling", "instructions", "unmanaged", "growth"]
+SYNONYMS = {"targets": "time"}
 SETTINGS = {
     "synchronous_commit": "off",
     "shared_buffers": "1GB",
@@ -26,19 +28,29 @@ def show(rows: list[list[str]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--rounds", type=int, default=31, help="for the targets; others get 7")
+    parser.add_argument(
+        "--only", nargs="+", type=lambda it: SYNONYMS.get(it, it), choices=PARTS, default=PARTS
+    )
+    parser.add_argument("--rounds", type=int, default=21, help="`others` gets a third of them")
     options = parser.parse_args()
     with installation() as postgres:
         with postgres.server(SETTINGS) as server:
-            if "targets" in options.only:
-                results = timing.compare(server, [DEFAULT], options.rounds)
-                show(timing.targets_table(results))
+            if "time" in options.only:
+                results = timing.compare(server, WORKLOADS, USUAL, options.rounds)
+                show(timing.time_table(results, USUAL))
+                show(timing.wal_table(results))
                 chart.draw(results, PROJECT / "build/performance.png")
             if "others" in options.only:
-                show(timing.others_table(timing.compare(server, OTHERS, 7)))
+                results = timing.compare(server, ON_BARE_TABLE, OTHERS, options.rounds // 3 or 1)
+                show(timing.time_table(results, OTHERS))
             if "scaling" in options.only:
                 show(scaling.scaling_table(server))
+        if "durable" in options.only:
+            with postgres.server(SETTINGS | {"fsync": "on", "synchronous_commit": "on"}) as server:
+                results = timing.compare(server, DURABLE, USUAL, options.rounds)
+                show(timing.time_table(results, USUAL))
+        if "instructions" in options.only:
+            show(instructions.managed_table(postgres))
         if "unmanaged" in options.only:
             show(instructions.unmanaged_table(postgres))
         if "growth" in options.only:

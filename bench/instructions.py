@@ -1,78 +1,124 @@
 """Instruction counts, for differences that timing noise would hide."""
 
-import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-from bench.workloads import BASELINE, DEFAULT, loop, select, values
+from bench import callgrind, tables
+from bench.contenders import BASELINE, DEFAULT, USUAL, Contender
+from bench.tables import BARE, ON_CONFLICT, loop, select, values
 from harness.postgres import Installation, Server
-from harness.system import AS_SERVER_USER, run
 
-STATEMENTS = 2000
-READ = "SELECT a FROM t WHERE id = 1"
+WARM_UP, STATEMENTS = 200, 1000
+FILL = select(WARM_UP + STATEMENTS)
+FILLED = f"{BARE}; {FILL}"
 
 
-def per_statement(server: Server, script: str, warm_up: str = "", preload: bool = True) -> float:
-    """Counts a single-user backend's instructions twice, to leave out its start-up."""
-    libraries = f"--shared_preload_libraries={'innodb_autoinc' if preload else ''}"
-    backend = [server.installation.bin / "postgres", "--single", "-D", server.data, libraries]
-    output = server.directory / "callgrind.out"
+@dataclass(frozen=True)
+class Work:
+    name: str
+    # `$1` is the statement's number.
+    statement: str
+    table: str = BARE
+    # The lines that run the statement for a range of numbers.
+    way: Callable[[str, range], list[str]] = lambda _, numbers: [f"EXECUTE s({n})" for n in numbers]
 
-    def execute(repeats: int, *tool: str) -> None:
-        text = "\n".join([warm_up, *[script] * repeats]) + "\n"
-        options = {"input": text, "env": server.env, "cwd": server.directory, **AS_SERVER_USER}
-        run(*tool, *backend, "postgres", **options)
+    def stage(self, schema: str) -> tuple[list[str], list[str]]:
+        numbers = range(1, 1 + WARM_UP + STATEMENTS)
+        prepare = f"SET search_path = {schema}; DEALLOCATE ALL; PREPARE s (bigint) AS"
+        warm_up = [f"{prepare} {self.statement}", *self.way(self.statement, numbers[:WARM_UP])]
+        return warm_up, self.way(self.statement, numbers[WARM_UP:])
 
-    def count(repeats: int) -> int:
-        execute(repeats, "valgrind", "--tool=callgrind", f"--callgrind-out-file={output}")
-        return int(re.findall(r"^summary: (\d+)", output.read_text(), re.M)[0])
 
-    # The first backend would be charged for hint bits and the relation cache's file.
-    execute(1)
-    # A DO block is a loop of that many statements.
-    few, many = (1, 2) if script.startswith("DO") else (100, 100 + STATEMENTS)
-    return (count(many) - count(few)) / STATEMENTS
+def unprepared(statement: str, numbers: range) -> list[str]:
+    return [statement.replace("$1", str(number)) for number in numbers]
+
+
+def in_loop(statement: str, numbers: range) -> list[str]:
+    return [loop(len(numbers), statement)]
+
+
+EXPLICIT = "INSERT INTO t VALUES ($1, 1, 2)"
+UPDATE = "UPDATE t SET b = 3 WHERE id = $1"
+READ = "SELECT a FROM t WHERE id = $1"
+INSERT = Work("one row", values(1))
+LOOP = Work("one row in a PL/pgSQL loop", values(1), way=in_loop)
+WRITES = [
+    INSERT,
+    Work("one row with RETURNING, not prepared", f"{values(1)} RETURNING id", way=unprepared),
+    Work("one row with an explicit id", EXPLICIT),
+    Work("one row, foreign key", values(1), tables.WITH_FOREIGN_KEY),
+    Work("one row, BEFORE INSERT trigger", values(1), tables.with_trigger("INSERT")),
+    Work("one row, 64 hash partitions, not prepared", values(1), tables.PARTITIONED, unprepared),
+    LOOP,
+    Work("upsert that inserts", f"{values(1)} {ON_CONFLICT}"),
+    Work("upsert that updates", f"{EXPLICIT} {ON_CONFLICT}", FILLED),
+    Work("UPDATE of another column", UPDATE, FILLED),
+    Work("the same, BEFORE UPDATE trigger", UPDATE, f"{tables.with_trigger('UPDATE')}; {FILL}"),
+    Work("UPDATE of the id to itself", "UPDATE t SET id = $1, b = 3 WHERE id = $1", FILLED),
+]
+BYSTANDERS = [
+    Work("SELECT", READ, FILLED),
+    Work("SELECT, not prepared", READ, FILLED, unprepared),
+    INSERT,
+    Work("one row, not prepared", values(1), way=unprepared),
+    LOOP,
+    Work("UPDATE", UPDATE, FILLED),
+]
+
+
+def per_statement(
+    server: Server, contender: Contender, works: list[Work], first: str = ""
+) -> list[float]:
+    """`first` is run before all. The baseline's backend does not even load the library."""
+    for index, work in enumerate(works):
+        tables.set_up(server, contender, work.table, f"work{index}")
+    server.sql("ALTER DATABASE postgres RESET ALL; VACUUM ANALYZE")
+    server.stop()
+    settings = {"shared_preload_libraries": ""} if contender == BASELINE else contender.settings()
+    stages = [work.stage(f"work{index}") for index, work in enumerate(works)]
+    _, *counts = callgrind.count(server, settings, [([first], []), *stages])
+    server.start()
+    return [count / STATEMENTS for count in counts]
+
+
+def ratios(
+    postgres: Installation, title: str, contenders: list[Contender], works: list[Work]
+) -> list[list[str]]:
+    columns = []
+    for contender in (BASELINE, *contenders):
+        with postgres.server() as server:
+            columns.append(per_statement(server, contender, works))
+    rows = [
+        [work.name, f"{baseline:,.0f}", *(f"{count / baseline:.3f}" for count in counts)]
+        for work, baseline, *counts in zip(works, *columns, strict=True)
+    ]
+    return [[title, BASELINE.name, *(it.name for it in contenders)], *rows]
+
+
+def managed_table(postgres: Installation) -> list[list[str]]:
+    return ratios(postgres, "Instructions", USUAL, WRITES)
 
 
 def unmanaged_table(postgres: Installation) -> list[list[str]]:
-    rows = [["On a bigserial table", "Not loaded", "Loaded", "Ratio"]]
-    prepared = f"PREPARE r AS {READ}; PREPARE w AS {values(1)}"
-    works = {
-        "SELECT": READ,
-        "INSERT": values(1),
-        "prepared SELECT": "EXECUTE r",
-        "prepared INSERT": "EXECUTE w",
-        "INSERT in a PL/pgSQL loop": loop(STATEMENTS),
-    }
-    with postgres.server() as server:
-        for name, script in works.items():
-            counts = []
-            for preload in (False, True):
-                BASELINE.set_up(server)
-                server.sql(select(1000))
-                server.stop()
-                counts.append(per_statement(server, script, prepared, preload))
-                server.start()
-            rows.append([name, *(f"{it:,.0f}" for it in counts), f"{counts[1] / counts[0]:.3f}"])
-    return rows
+    loaded = replace(BASELINE, name="library loaded")
+    emulating = replace(BASELINE, name="and emulate on", emulate="mysql-8")
+    return ratios(postgres, "Instructions", [loaded, emulating], BYSTANDERS)
 
 
 def growth_table(postgres: Installation) -> list[list[str]]:
     rows = [["Instructions per insert", "bigserial", "innodb_autoinc", "Difference"]]
     crowd = "format('CREATE TABLE c%s (id innodb_autoinc PRIMARY KEY)', g)"
-    stages = {
-        "empty table": "",
-        "1 million rows": select(1_000_000),
-        "5,000 managed tables": f"SELECT {crowd} FROM generate_series(1, 5000) g \\gexec",
-    }
-    with postgres.server() as server:
-        for name, growth in stages.items():
-            counts = []
-            for contender in (BASELINE, DEFAULT):
-                contender.set_up(server)
-                server.sql(growth if contender is DEFAULT or growth.startswith("INSERT") else "")
-                server.stop()
-                # This fills the backend's cache with every managed table.
-                warm_up = "SELECT count(*) FROM autoinc.tables"
-                counts.append(per_statement(server, loop(STATEMENTS), warm_up))
-                server.start()
-            rows.append([name, *(f"{it:,.0f}" for it in counts), f"{counts[1] - counts[0]:+,.0f}"])
+    stages = [
+        ("empty table", BARE, 0),
+        ("1 million rows", f"{BARE}; {select(1_000_000)}", 0),
+        ("5,000 managed tables", BARE, 5000),
+    ]
+    for name, table, others in stages:
+        work = [replace(LOOP, table=table)]
+        with postgres.server() as server:
+            (baseline,) = per_statement(server, BASELINE, work)
+            server.sql(f"SELECT {crowd} FROM generate_series(1, {others}) g \\gexec")
+            # This fills the backend's cache with every managed table.
+            (ours,) = per_statement(server, DEFAULT, work, "SELECT count(*) FROM autoinc.tables")
+        rows.append([name, f"{baseline:,.0f}", f"{ours:,.0f}", f"{ours - baseline:+,.0f}"])
     return rows

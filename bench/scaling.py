@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from bench.workloads import PERSISTENT, pgbench, select, values
+from bench.contenders import MODES
+from bench.tables import select, set_up, values
+from bench.workloads import pgbench
 from harness.mariadb import MariaDB, mariadb
 from harness.postgres import Server
 from harness.system import run
@@ -51,8 +53,8 @@ def rates(name: str, seconds: Callable[[int, int], float], bulk: Callable[[], ob
 
 def scaling_table(server: Server) -> list[list[str]]:
     rows = [["Clients", *map(str, CLIENTS), *(f"{clients} + bulk" for clients in CLIENTS)]]
-    for contender in PERSISTENT:
-        contender.set_up(server)
+    for contender in MODES:
+        set_up(server, contender)
         rows.append(
             rates(
                 f"{contender.name}, here",

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from statistics import median, quantiles
 
-from bench.workloads import BASELINE, DEFAULT, OTHERS, WORKLOADS, Contender, Workload
+from bench import tables
+from bench.contenders import BASELINE, DEFAULT, Contender
+from bench.workloads import Workload
 from harness.postgres import Server
 
 
@@ -27,7 +29,7 @@ Results = dict[Workload, dict[Contender, Series]]
 
 
 def measure(server: Server, workload: Workload, contender: Contender, series: Series) -> float:
-    contender.set_up(server)
+    tables.set_up(server, contender, workload.table)
     start = server.sql("SELECT pg_current_wal_insert_lsn()")
     seconds = workload.run(server)
     wal = server.sql(f"SELECT pg_current_wal_insert_lsn() - '{start}'")
@@ -35,13 +37,12 @@ def measure(server: Server, workload: Workload, contender: Contender, series: Se
     return seconds
 
 
-def compare(server: Server, contenders: list[Contender], rounds: int) -> Results:
+def compare(
+    server: Server, workloads: list[Workload], contenders: list[Contender], rounds: int
+) -> Results:
     """Each round runs everybody once, in an order that is reversed from the round before."""
     results: Results = {}
-    for workload in WORKLOADS:
-        # The largest insert is for the targets alone.
-        if workload.rows > 1_000_000 and DEFAULT not in contenders:
-            continue
+    for workload in workloads:
         order = list(contenders)
         order.insert(len(order) // 2, BASELINE)
         series = results[workload] = {contender: Series() for contender in order}
@@ -53,16 +54,16 @@ def compare(server: Server, contenders: list[Contender], rounds: int) -> Results
     return results
 
 
-def targets_table(results: Results) -> list[list[str]]:
-    rows = [["Work", "Target", "Time over bigserial", "WAL bytes per row", "bigserial's"]]
-    for workload, series in results.items():
-        ours = series[DEFAULT]
-        verdict = "" if round(median(ours.ratios), 2) <= workload.target else ", missed"
-        wal = [f"{series[it].wal_per_row:.0f}" for it in (DEFAULT, BASELINE)]
-        rows.append([workload.name, f"{workload.target:.2f}", f"{ours}{verdict}", *wal])
-    return rows
+def time_table(results: Results, contenders: list[Contender]) -> list[list[str]]:
+    rows = [
+        [work.name, *(str(series[it]) for it in contenders)] for work, series in results.items()
+    ]
+    return [["Time over bigserial", *(it.name for it in contenders)], *rows]
 
 
-def others_table(results: Results) -> list[list[str]]:
-    rows = [[work.name, *(str(series[it]) for it in OTHERS)] for work, series in results.items()]
-    return [["Work", *(it.name for it in OTHERS)], *rows]
+def wal_table(results: Results) -> list[list[str]]:
+    rows = [
+        [work.name, *(f"{series[it].wal_per_row:.0f}" for it in (BASELINE, DEFAULT))]
+        for work, series in results.items()
+    ]
+    return [["WAL bytes per row", BASELINE.name, "innodb_autoinc"], *rows]
