@@ -7,7 +7,12 @@ use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Relation};
 use crate::pg::{Oid, catalog};
 use crate::schema::{Candidate, Index, Options};
 
+const NO_COLUMN: &str = "no serial or identity column";
+
 pub fn adopt(oid: Oid, is_dry_run: bool) -> Result<Line> {
+    if !catalog::owns_relation(oid) && !catalog::owns_any_sequence(oid) {
+        return Ok(Line::skipped(&catalog::relation_name(oid), None, NO_COLUMN));
+    }
     let table = report::visit(oid)?;
     let column = Table::find(oid).map_or_else(|| choose(&table), |it| Ok(it.column_name.clone()));
     match column {
@@ -26,7 +31,7 @@ fn choose(table: &Relation) -> Result<String, &'static str> {
     let leads_primary_key = |column: &&Column| table.leads_primary_key(column);
     let chosen = match qualified[..] {
         // Attaching it will say why it does not qualify.
-        [] => serials.first().ok_or("no serial or identity column")?,
+        [] => serials.first().ok_or(NO_COLUMN)?,
         [only] => only,
         _ => qualified.into_iter().find(leads_primary_key).ok_or("several columns qualify")?,
     };

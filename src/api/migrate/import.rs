@@ -10,7 +10,7 @@ use super::report::{self, Line};
 use crate::error::Result;
 use crate::pg::Oid;
 use crate::pg::catalog::{self, Class};
-use crate::schema::{self, Options, Start};
+use crate::schema::{Options, Start};
 
 /// An entry's table, or why it has none.
 pub type Target = Result<Oid, String>;
@@ -80,7 +80,6 @@ pub fn import(entry: &Entry, target: &Target, is_dry_run: bool) -> Result<Line> 
         Match::Ambiguous(likeness) => return skip(&ambiguity("columns", likeness)),
         Match::Missing => return skip("no such column"),
     };
-    schema::check_owner(oid)?;
     let options = Options { start: Start::AtLeast(entry.next_value), ..Options::default() };
     let options = Options { max_value: range::maximum(entry, &table, column, options), ..options };
     let line = report::attach_or_skip(table, column, options, is_dry_run)?;

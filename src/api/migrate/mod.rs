@@ -2,7 +2,6 @@
 
 mod adopt;
 mod import;
-
 mod range;
 mod remedy;
 mod report;

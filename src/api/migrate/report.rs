@@ -72,8 +72,9 @@ impl Line {
     }
 }
 
-/// Opens a table for a look that leaves no lock behind.
+/// Opens one of the user's own tables for a look that leaves no lock behind.
 pub fn visit(table: Oid) -> Result<Relation> {
+    schema::check_owner(table)?;
     Relation::visit(table, Lock::AccessShare).ok_or(Error::NoSuchRelation { oid: table.to_u32() })
 }
 
@@ -87,7 +88,6 @@ pub fn attach_or_skip(
     is_dry_run: bool,
 ) -> Result<Line> {
     let oid = table.oid();
-    schema::check_owner(oid)?;
     let caveat = disabled_triggers(oid).or_else(|| rival_triggers(oid, column));
     match plan(&table, column, options) {
         Ok(attachment) if attachment.changes_anything() && !is_dry_run => {
