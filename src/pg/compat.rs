@@ -134,7 +134,7 @@ macro_rules! executor_run_hook {
         $crate::pg::compat::executor_run_hook!($name, $previous, $around; count: u64);
     };
     ($name:ident, $previous:expr, $around:ident; $($argument:ident: $type:ty),*) => {
-        unsafe extern "C-unwind" fn $name(
+        pub(super) unsafe extern "C-unwind" fn $name(
             query: *mut pg_sys::QueryDesc,
             direction: pg_sys::ScanDirection::Type,
             $($argument: $type),*

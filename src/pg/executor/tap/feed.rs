@@ -1,6 +1,6 @@
 //! Where rows enter a node that writes: from the node below it, from a `MERGE` action, or from `COPY`.
 
-#![allow(ffi_unwind_calls, reason = "the executor is called unguarded on purpose, as in hooks.rs")]
+#![allow(ffi_unwind_calls, reason = "the executor is called unguarded on purpose, as in `hooks`")]
 
 use std::cell::Cell;
 use std::ptr;

@@ -1,0 +1,124 @@
+//! What `pg_class` and `pg_sequence` say of a relation.
+
+use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
+
+use super::lookup::{cached, scan};
+use super::types::Width;
+use crate::pg::ffi;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Table,
+    PartitionedTable,
+    ForeignTable,
+    Sequence,
+    Other,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Persistence {
+    Logged,
+    Unlogged,
+    Temporary,
+}
+
+/// What `pg_class` says of a relation, which need not be locked.
+#[derive(Clone, Copy)]
+pub struct RelationFacts {
+    pub schema: Oid,
+    pub owner: Oid,
+    pub kind: Kind,
+    pub persistence: Persistence,
+    pub is_partition: bool,
+    /// An ordinary or partitioned table that is not itself a partition.
+    pub is_root_table: bool,
+    /// It has or once had partitions or inheritance children.
+    pub may_have_children: bool,
+}
+
+impl RelationFacts {
+    pub(super) fn of(row: &pg_sys::FormData_pg_class) -> Self {
+        let kind = match row.relkind as u8 {
+            pg_sys::RELKIND_RELATION => Kind::Table,
+            pg_sys::RELKIND_PARTITIONED_TABLE => Kind::PartitionedTable,
+            pg_sys::RELKIND_FOREIGN_TABLE => Kind::ForeignTable,
+            pg_sys::RELKIND_SEQUENCE => Kind::Sequence,
+            _ => Kind::Other,
+        };
+        Self {
+            schema: row.relnamespace,
+            owner: row.relowner,
+            kind,
+            persistence: match row.relpersistence as u8 {
+                pg_sys::RELPERSISTENCE_PERMANENT => Persistence::Logged,
+                pg_sys::RELPERSISTENCE_UNLOGGED => Persistence::Unlogged,
+                _ => Persistence::Temporary,
+            },
+            is_partition: row.relispartition,
+            is_root_table: !row.relispartition
+                && matches!(kind, Kind::Table | Kind::PartitionedTable),
+            may_have_children: row.relhassubclass,
+        }
+    }
+
+    /// Whether it is a temporary relation of another session, whose contents we cannot see.
+    pub fn belongs_to_other_session(self) -> bool {
+        // SAFETY: Accepts any OID.
+        self.persistence == Persistence::Temporary
+            && unsafe { !pg_sys::isTempNamespace(self.schema) }
+    }
+}
+
+pub fn relation(oid: Oid) -> Option<RelationFacts> {
+    // SAFETY: This is the cache of pg_class by OID.
+    unsafe { cached(SysCacheIdentifier::RELOID, oid).as_ref().map(RelationFacts::of) }
+}
+
+pub fn persistence(oid: Oid) -> Option<Persistence> {
+    relation(oid).map(|facts| facts.persistence)
+}
+
+#[derive(Clone, Copy)]
+pub struct SequenceOptions {
+    pub width: Width,
+    pub start: i64,
+    pub increment: i64,
+    pub min: i64,
+    pub max: i64,
+    pub cache: i64,
+    pub cycles: bool,
+}
+
+pub fn sequence_options(oid: Oid) -> Option<SequenceOptions> {
+    // SAFETY: This is the cache of pg_sequence by OID.
+    let row = unsafe { cached::<ffi::FormData_pg_sequence>(SysCacheIdentifier::SEQRELID, oid)? };
+    Some(SequenceOptions {
+        width: Width::of(row.seqtypid)?,
+        start: row.seqstart,
+        increment: row.seqincrement,
+        min: row.seqmin,
+        max: row.seqmax,
+        cache: row.seqcache,
+        cycles: row.seqcycle,
+    })
+}
+
+pub fn unlogged_sequences() -> Vec<Oid> {
+    let mut sequences = Vec::new();
+    // SAFETY: The rows are those of pg_class.
+    unsafe {
+        scan(
+            pg_sys::RelationRelationId,
+            Oid::INVALID,
+            &mut [],
+            |_, row: &pg_sys::FormData_pg_class| {
+                if row.relkind as u8 == pg_sys::RELKIND_SEQUENCE
+                    && row.relpersistence as u8 == pg_sys::RELPERSISTENCE_UNLOGGED
+                {
+                    sequences.push(row.oid);
+                }
+            },
+        );
+    }
+    sequences
+}

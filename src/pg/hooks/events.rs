@@ -1,0 +1,139 @@
+//! The hooks that only tell of something: object access, errors, transactions and invalidations.
+
+use std::cell::Cell;
+use std::ffi::{CStr, c_int, c_void};
+
+use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
+use pgrx::pg_sys::{self, Oid};
+
+use super::{Callee, Chain, chain};
+use crate::pg::nodes::SequenceFunction;
+use crate::pg::utils::entry::guarded;
+use crate::pg::utils::local::BackendLocal;
+
+static WATCHES_COMMIT: BackendLocal<Cell<bool>> = BackendLocal::new(Cell::new(false));
+
+/// Asks for the hooks around this transaction's commit. Other commits skip them.
+pub fn watch_commit() {
+    WATCHES_COMMIT.set(true);
+}
+
+/// [`guarded`], for a function that returns no error of its own.
+///
+/// # Safety
+/// As for [`guarded`].
+unsafe fn notify(body: impl FnOnce()) {
+    // SAFETY: As the caller promises.
+    unsafe {
+        guarded(|| {
+            body();
+            Ok(())
+        });
+    }
+}
+
+pub(super) unsafe extern "C-unwind" fn object_access(
+    access: pg_sys::ObjectAccessType::Type,
+    class: Oid,
+    object: Oid,
+    column: c_int,
+    argument: *mut c_void,
+) {
+    use pg_sys::ObjectAccessType::{OAT_DROP, OAT_FUNCTION_EXECUTE, OAT_TRUNCATE};
+    let Chain { ours, object_access: previous, .. } = chain();
+    // SAFETY: The arguments are passed on, and this frame has nothing to drop.
+    unsafe {
+        if let Some(previous) = previous {
+            previous(access, class, object, column, argument);
+        }
+        match access {
+            OAT_FUNCTION_EXECUTE => {
+                let callee = match object.to_u32() {
+                    pg_sys::F_LASTVAL => Some(Callee::Lastval),
+                    pg_sys::FirstNormalObjectId.. => Some(Callee::Added(object)),
+                    _ => SequenceFunction::of(object).map(Callee::Sequence),
+                };
+                if let Some(callee) = callee {
+                    guarded(|| (ours.compiling)(callee));
+                }
+            }
+            OAT_TRUNCATE => guarded(|| (ours.truncating)(object)),
+            OAT_DROP if class == pg_sys::DatabaseRelationId => {
+                notify(|| (ours.dropping_database)(object))
+            }
+            _ => {}
+        }
+    }
+}
+
+/// The only sight of an error that is raised at commit, where no statement is running.
+pub(super) unsafe extern "C-unwind" fn report(error: *mut pg_sys::ErrorData) {
+    // SAFETY: The report is current, and its strings are null or valid. This frame has nothing
+    // to drop.
+    unsafe {
+        let pg_sys::ErrorData { sqlerrcode, table_name, message_id, .. } = *error;
+        if sqlerrcode == ERRCODE_FOREIGN_KEY_VIOLATION as c_int
+            && !table_name.is_null()
+            && !message_id.is_null()
+            && CStr::from_ptr(message_id).to_bytes().starts_with(b"insert or update")
+        {
+            (chain().ours.unreferenced)(CStr::from_ptr(table_name));
+        }
+        if let Some(previous) = chain().report {
+            previous(error);
+        }
+    }
+}
+
+pub(super) unsafe extern "C-unwind" fn transaction_event(
+    event: pg_sys::XactEvent::Type,
+    _: *mut c_void,
+) {
+    use pg_sys::XactEvent::*;
+    if !WATCHES_COMMIT.get() && event != XACT_EVENT_ABORT {
+        return;
+    }
+    let ours = &chain().ours;
+    // SAFETY: This frame has nothing to drop.
+    unsafe {
+        guarded(|| {
+            match event {
+                XACT_EVENT_PRE_COMMIT => return (ours.before_commit)(true),
+                XACT_EVENT_PRE_PREPARE => return (ours.before_commit)(false),
+                XACT_EVENT_COMMIT => (ours.committed)(),
+                XACT_EVENT_ABORT => (ours.abort)(),
+                XACT_EVENT_PREPARE => {}
+                _ => return Ok(()),
+            }
+            (ours.after_transaction)();
+            WATCHES_COMMIT.set(false);
+            Ok(())
+        });
+    }
+}
+
+pub(super) unsafe extern "C-unwind" fn subtransaction_event(
+    event: pg_sys::SubXactEvent::Type,
+    _: pg_sys::SubTransactionId,
+    _: pg_sys::SubTransactionId,
+    _: *mut c_void,
+) {
+    if event == pg_sys::SubXactEvent::SUBXACT_EVENT_ABORT_SUB {
+        // SAFETY: This frame has nothing to drop.
+        unsafe { notify(chain().ours.abort) }
+    }
+}
+
+pub(super) unsafe extern "C-unwind" fn relation_changed(_: pg_sys::Datum, relation: Oid) {
+    // SAFETY: This frame has nothing to drop.
+    unsafe {
+        notify(|| {
+            (chain().ours.relation_changed)((relation != Oid::INVALID).then_some(relation));
+        });
+    }
+}
+
+pub(super) unsafe extern "C-unwind" fn functions_changed(_: pg_sys::Datum, _: c_int, _: u32) {
+    // SAFETY: This frame has nothing to drop.
+    unsafe { notify(chain().ours.functions_changed) }
+}

@@ -1,0 +1,149 @@
+//! PostgreSQL's hooks, turned into calls of safe functions.
+//!
+//! Each hook does its own work under [`guarded`], and calls the rest of the chain from a frame that
+//! has nothing to drop, so that an error can `longjmp` past it. Going through
+//! `pg_guard_ffi_boundary` instead would rebuild every error of every statement, without its
+//! position, context and constraint name, and without any SQLSTATE that pgrx does not know.
+
+#![allow(ffi_unwind_calls, reason = "the previous hooks are called unguarded on purpose")]
+
+mod events;
+mod query;
+mod utility;
+
+use std::cell::OnceCell;
+use std::ffi::{CStr, c_int};
+use std::ptr;
+
+use pgrx::PgMemoryContexts;
+use pgrx::pg_sys::{self, Oid};
+
+pub use self::events::watch_commit;
+use self::events::*;
+use self::query::*;
+use self::utility::process_utility;
+pub use self::utility::stay_in_front;
+use crate::error::Result;
+use crate::pg::executor::execution::Execution;
+use crate::pg::executor::nesting::{self, Failure, Work};
+use crate::pg::nodes::SequenceFunction;
+use crate::pg::nodes::plant::Plan;
+use crate::pg::nodes::query::Query;
+use crate::pg::nodes::utility::Utility;
+use crate::pg::utils::local::BackendLocal;
+
+/// Work to do once a utility statement has succeeded. It must not hold a relation open.
+pub type Epilogue = Box<dyn FnOnce() -> Result<()>>;
+
+/// Work to do on a query's plan.
+pub type AfterPlanning = Box<dyn FnOnce(Plan<'_>) -> Result<()>>;
+
+/// What is to become of a utility statement.
+pub enum Verdict {
+    Run(Option<Epilogue>),
+    /// It is a `COPY`, and has been run in another way, for this many rows.
+    Copied(u64),
+}
+
+/// A utility statement that is about to run.
+pub struct Pending<'a> {
+    pub statement: Utility<'a>,
+    /// What its failure will be reported under.
+    pub key: usize,
+    /// PostgreSQL has made it up, as a step of another.
+    pub is_step: bool,
+}
+
+/// A function that an expression is about to call.
+#[derive(Clone, Copy)]
+pub enum Callee {
+    Sequence(SequenceFunction),
+    Lastval,
+    /// One that is not built in.
+    Added(Oid),
+}
+
+pub struct Hooks {
+    /// A query that may write is about to be planned.
+    pub plan: fn(Query<'_>) -> Result<Option<AfterPlanning>>,
+    /// Whether `plan` and `start` are for every query.
+    pub sees_every_query: bool,
+    /// A query that writes or reads a sequence is about to be set up. False if only to explain it.
+    pub start: fn(Execution<'_>, bool) -> Result<()>,
+    /// It has been set up, the user's rights have been checked, and it is about to run.
+    pub started: fn(Execution<'_>) -> Result<()>,
+    /// One that may store rows has run, and so have its AFTER triggers.
+    pub end: fn() -> Result<()>,
+    /// An error has been raised under the statement with this key.
+    pub failing: fn(usize, Failure),
+    /// Nothing has caught the error for a row of this table that refers to no other.
+    pub unreferenced: fn(&CStr),
+    pub utility: fn(Pending<'_>) -> Result<Verdict>,
+    /// A table is about to be truncated, if the user turns out to be allowed to.
+    pub truncating: fn(Oid) -> Result<()>,
+    pub dropping_database: fn(Oid),
+    /// An expression that makes this call is being compiled.
+    pub compiling: fn(Callee) -> Result<()>,
+    /// A transaction that called [`watch_commit`] is about to commit, or else to be prepared.
+    pub before_commit: fn(bool) -> Result<()>,
+    /// It has committed. Its locks are still held.
+    pub committed: fn(),
+    /// The current transaction or subtransaction is aborting. Its locks are still held.
+    pub abort: fn(),
+    /// A transaction has aborted, or one that called [`watch_commit`] has ended in any way.
+    pub after_transaction: fn(),
+    /// What is cached about one relation, or about all, is out of date.
+    pub relation_changed: fn(Option<Oid>),
+    pub functions_changed: fn(),
+}
+
+struct Chain {
+    ours: Hooks,
+    planner: pg_sys::planner_hook_type,
+    start: pg_sys::ExecutorStart_hook_type,
+    run: pg_sys::ExecutorRun_hook_type,
+    finish: pg_sys::ExecutorFinish_hook_type,
+    utility: pg_sys::ProcessUtility_hook_type,
+    object_access: pg_sys::object_access_hook_type,
+    report: pg_sys::emit_log_hook_type,
+}
+
+static CHAIN: BackendLocal<OnceCell<Chain>> = BackendLocal::new(OnceCell::new());
+
+fn chain() -> &'static Chain {
+    CHAIN.get().expect("a hook is set only along with the chain")
+}
+
+pub fn install(ours: Hooks) {
+    // SAFETY: Hooks are set once, while the postmaster loads the library.
+    CHAIN.get_or_init(|| unsafe {
+        pg_sys::RegisterXactCallback(Some(transaction_event), ptr::null_mut());
+        pg_sys::RegisterSubXactCallback(Some(subtransaction_event), ptr::null_mut());
+        pg_sys::CacheRegisterRelcacheCallback(Some(relation_changed), 0.into());
+        let functions = pg_sys::SysCacheIdentifier::PROCOID as c_int;
+        pg_sys::CacheRegisterSyscacheCallback(functions, Some(functions_changed), 0.into());
+        Chain {
+            ours,
+            planner: (&raw mut pg_sys::planner_hook).replace(Some(planner)),
+            start: (&raw mut pg_sys::ExecutorStart_hook).replace(Some(executor_start)),
+            run: (&raw mut pg_sys::ExecutorRun_hook).replace(Some(executor_run)),
+            finish: (&raw mut pg_sys::ExecutorFinish_hook).replace(Some(executor_finish)),
+            utility: (&raw mut pg_sys::ProcessUtility_hook).replace(Some(process_utility::<false>)),
+            object_access: (&raw mut pg_sys::object_access_hook).replace(Some(object_access)),
+            report: (&raw mut pg_sys::emit_log_hook).replace(Some(report)),
+        }
+    });
+}
+
+/// Keeps a value across a call that may `longjmp`. The current memory context drops it then.
+fn leave_to_context<T>(value: T) -> *mut Option<T> {
+    PgMemoryContexts::CurrentMemoryContext.leak_and_drop_on_delete(Some(value))
+}
+
+/// # Safety
+/// As for [`nesting::activate`].
+#[inline]
+unsafe fn activate(work: Work, key: usize, body: impl FnOnce()) {
+    // SAFETY: As the caller promises.
+    unsafe { nesting::activate(work, key, chain().ours.failing, body) }
+}

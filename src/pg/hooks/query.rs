@@ -1,0 +1,76 @@
+//! The hooks around the planner and the executor.
+
+use std::ffi::{c_char, c_int};
+
+use pgrx::pg_sys::{self, CmdType};
+
+use super::{activate, chain, leave_to_context};
+use crate::pg::compat;
+use crate::pg::executor::execution::Execution;
+use crate::pg::executor::nesting::Work;
+use crate::pg::ffi::bare;
+use crate::pg::nodes::plant::Plan;
+use crate::pg::nodes::query::Query;
+use crate::pg::utils::entry::guarded;
+
+pub(super) unsafe extern "C-unwind" fn planner(
+    query: *mut pg_sys::Query,
+    text: *const c_char,
+    options: c_int,
+    parameters: pg_sys::ParamListInfo,
+) -> *mut pg_sys::PlannedStmt {
+    // SAFETY: The arguments are the planner's, and are passed on.
+    unsafe {
+        let (chain, mut after) = (chain(), None);
+        if (*query).commandType != CmdType::CMD_SELECT
+            || (*query).hasModifyingCTE
+            || chain.ours.sees_every_query
+        {
+            after =
+                guarded(|| Ok((chain.ours.plan)(Query::new(&mut *query))?.map(leave_to_context)));
+        }
+        let plan =
+            chain.planner.unwrap_or(bare::standard_planner)(query, text, options, parameters);
+        if let Some(after) = after {
+            guarded(|| (*after).take().map_or(Ok(()), |after| after(Plan(&mut *plan))));
+        }
+        plan
+    }
+}
+
+pub(super) unsafe extern "C-unwind" fn executor_start(query: *mut pg_sys::QueryDesc, flags: c_int) {
+    // SAFETY: The query is the executor's, and no frame here has anything to drop.
+    unsafe {
+        let (execution, chain) = (Execution::new(query), chain());
+        let will_run = flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as c_int == 0;
+        let is_watched =
+            execution.may_store() || execution.targets_and_sequences().next().is_some();
+        if is_watched || chain.ours.sees_every_query {
+            guarded(|| (chain.ours.start)(execution, will_run));
+        }
+        activate(Work::Start { query, will_run }, execution.key(), || {
+            chain.start.unwrap_or(bare::standard_ExecutorStart)(query, flags);
+        });
+        if will_run && is_watched {
+            guarded(|| (chain.ours.started)(execution));
+        }
+    }
+}
+
+compat::executor_run_hook!(executor_run, chain().run, around_run);
+
+#[inline]
+unsafe fn around_run(query: *mut pg_sys::QueryDesc, run: impl FnOnce()) {
+    // SAFETY: The query is the executor's, and no frame here has anything to drop.
+    unsafe { activate(Work::Run, Execution::new(query).key(), run) }
+}
+
+pub(super) unsafe extern "C-unwind" fn executor_finish(query: *mut pg_sys::QueryDesc) {
+    // SAFETY: The query is the executor's, and no frame here has anything to drop.
+    unsafe {
+        around_run(query, || chain().finish.unwrap_or(bare::standard_ExecutorFinish)(query));
+        if Execution::new(query).may_store() {
+            guarded(chain().ours.end);
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! `COPY FROM`.
+
+use std::ptr;
+
+use pgrx::pg_sys;
+
+use super::{RelationName, strings};
+use crate::pg::nodes::{self, items};
+use crate::pg::utils::call::PLANTED;
+
+pub struct CopyFrom<'a>(pub(in crate::pg) &'a mut pg_sys::CopyStmt);
+
+impl CopyFrom<'_> {
+    pub fn table(&self) -> RelationName<'_> {
+        // SAFETY: Checked when this was made.
+        RelationName(unsafe { &*self.0.relation })
+    }
+
+    /// Empty if it has no list.
+    pub fn columns(&self) -> Vec<String> {
+        // SAFETY: The list holds column names.
+        unsafe { strings(self.0.attlist) }
+    }
+
+    pub fn omits(&self, column: &str) -> bool {
+        !self.0.attlist.is_null() && !self.columns().iter().any(|name| name == column)
+    }
+
+    pub fn has_option(&self, name: &std::ffi::CStr) -> bool {
+        // SAFETY: The list holds options, which have names.
+        unsafe {
+            items::<pg_sys::DefElem>(self.0.options)
+                .any(|it| std::ffi::CStr::from_ptr(it.defname) == name)
+        }
+    }
+
+    /// Has a function called for each row that the `WHERE` clause lets in. It must return true.
+    ///
+    /// The call is compiled even if the clause is a constant false: `OR CURRENT_USER IS NULL` keeps
+    /// the two from being folded away.
+    pub fn call_for_each_row(&mut self, function: &[&str]) {
+        use pg_sys::BoolExprType::{AND_EXPR, OR_EXPR};
+        // SAFETY: Builds raw parse nodes, as the grammar does.
+        unsafe {
+            let join = |operator, left: *mut pg_sys::Node, right: *mut pg_sys::Node| {
+                pg_sys::makeBoolExpr(operator, nodes::list([left.cast(), right.cast()]), -1).cast()
+            };
+            let call = pg_sys::makeFuncCall(nodes::name(function), ptr::null_mut(), PLANTED, -1);
+            self.0.whereClause = if self.0.whereClause.is_null() {
+                call.cast()
+            } else {
+                let user = nodes::make::<pg_sys::SQLValueFunction>();
+                (user.op, user.typmod) = (pg_sys::SQLValueFunctionOp::SVFOP_CURRENT_USER, -1);
+                let is_null = nodes::make::<pg_sys::NullTest>();
+                is_null.arg = ptr::from_mut(user).cast();
+                let condition = join(OR_EXPR, self.0.whereClause, ptr::from_mut(is_null).cast());
+                join(AND_EXPR, condition, call.cast())
+            };
+        }
+    }
+}
