@@ -86,12 +86,10 @@ def test_pdo_without_emulation(innodb, emulated):
     assert found == steps(innodb, "php/pdo.php", "generated-only")
 
 
-@pytest.mark.xfail(strict=True, reason="Doctrine sees the sequence autoinc.insert_id")
 def test_doctrine_schema_diff(innodb, emulated):
     assert steps(emulated, "php/dbal.php", "diff") == steps(innodb, "php/dbal.php", "diff")
 
 
-@pytest.mark.xfail(strict=True, reason="an id that fails at commit moves the counter")
 def test_django_deferred_foreign_key(innodb, emulated):
     assert steps(emulated, DJANGO, "orphan") == steps(innodb, DJANGO, "orphan")
 

@@ -5,7 +5,6 @@ mod common;
 use std::io::{self, Read};
 
 use autoinc_mysql_dump::{Error, Lack};
-
 use common::{DEPOT, MARIADB, MYSQL, dump, read, sample};
 
 const SHOP: [&str; 6] = [

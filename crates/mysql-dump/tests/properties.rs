@@ -5,12 +5,11 @@ mod common;
 use std::io::{self, Read};
 
 use autoinc_mysql_dump::{Dump, Manifest};
+use common::{DEPOT, MARIADB, MYSQL, dump, read, sample};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-
-use common::{DEPOT, MARIADB, MYSQL, dump, read, sample};
 
 #[rustfmt::skip]
 const WORDS: &[&str] = &[
