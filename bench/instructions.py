@@ -9,8 +9,21 @@ from bench.tables import BARE, ON_CONFLICT, loop, select, values
 from harness.postgres import Installation, Server
 
 WARM_UP, STATEMENTS = 200, 1000
-FILL = select(WARM_UP + STATEMENTS)
+# With room in its page an update is at its cheapest, so that our share shows.
+FILL = f"ALTER TABLE t SET (fillfactor = 40); {select(WARM_UP + STATEMENTS)}"
 FILLED = f"{BARE}; {FILL}"
+
+
+def prepared(statement: str, numbers: range) -> list[str]:
+    return unprepared("EXECUTE s($1)" if "$1" in statement else "EXECUTE s", numbers)
+
+
+def unprepared(statement: str, numbers: range) -> list[str]:
+    return [statement.replace("$1", str(number)) for number in numbers]
+
+
+def in_loop(statement: str, numbers: range) -> list[str]:
+    return [loop(len(numbers), statement)]
 
 
 @dataclass(frozen=True)
@@ -20,21 +33,13 @@ class Work:
     statement: str
     table: str = BARE
     # The lines that run the statement for a range of numbers.
-    way: Callable[[str, range], list[str]] = lambda _, numbers: [f"EXECUTE s({n})" for n in numbers]
+    way: Callable[[str, range], list[str]] = prepared
 
     def stage(self, schema: str) -> tuple[list[str], list[str]]:
         numbers = range(1, 1 + WARM_UP + STATEMENTS)
-        prepare = f"SET search_path = {schema}; DEALLOCATE ALL; PREPARE s (bigint) AS"
+        prepare = f"SET search_path = {schema}; DEALLOCATE ALL; PREPARE s AS"
         warm_up = [f"{prepare} {self.statement}", *self.way(self.statement, numbers[:WARM_UP])]
         return warm_up, self.way(self.statement, numbers[WARM_UP:])
-
-
-def unprepared(statement: str, numbers: range) -> list[str]:
-    return [statement.replace("$1", str(number)) for number in numbers]
-
-
-def in_loop(statement: str, numbers: range) -> list[str]:
-    return [loop(len(numbers), statement)]
 
 
 EXPLICIT = "INSERT INTO t VALUES ($1, 1, 2)"
