@@ -97,11 +97,7 @@ impl Extension {
     /// `None` if it is not installed here, or only in part so far.
     #[inline]
     pub fn get() -> Option<Self> {
-        CACHED.get().unwrap_or_else(|| {
-            let found = Self::load();
-            CACHED.set(Some(found));
-            found
-        })
+        CACHED.get().unwrap_or_else(Self::load_and_cache)
     }
 
     /// [`get`](Self::get) for a hot path.
@@ -111,6 +107,12 @@ impl Extension {
     }
 
     #[cold]
+    fn load_and_cache() -> Option<Self> {
+        let found = Self::load();
+        CACHED.set(Some(found));
+        found
+    }
+
     fn load() -> Option<Self> {
         let members: Vec<_> =
             catalog::dependents(Class::Extension, catalog::extension(Self::NAME)?)

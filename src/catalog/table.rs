@@ -49,10 +49,14 @@ type Cache = FxHashMap<Oid, Option<Rc<Table>>>;
 
 static CACHE: BackendLocal<RefCell<Cache>> =
     BackendLocal::new(RefCell::new(Cache::with_hasher(FxBuildHasher)));
+/// The entry used last: a statement asks for its table several times.
+static RECENT: BackendLocal<RefCell<(Oid, Option<Rc<Table>>)>> =
+    BackendLocal::new(RefCell::new((Oid::INVALID, None)));
 static INVALIDATIONS: BackendLocal<Cell<u64>> = BackendLocal::new(Cell::new(0));
 
 pub(super) fn forget(relation: Option<Oid>) {
     INVALIDATIONS.set(INVALIDATIONS.get() + 1);
+    RECENT.take();
     match relation {
         Some(oid) => drop(CACHE.borrow_mut().remove(&oid)),
         None => drop(CACHE.take()),
@@ -61,6 +65,7 @@ pub(super) fn forget(relation: Option<Oid>) {
 
 impl Table {
     /// The caller holds a lock on the relation.
+    #[inline]
     pub fn find(oid: Oid) -> Option<Rc<Self>> {
         match Self::look_up(oid) {
             Lookup::Managed(table) => Some(table),
@@ -85,6 +90,7 @@ impl Table {
     }
 
     /// The name of the table that the counter belongs to.
+    #[cold]
     pub fn name(&self) -> String {
         catalog::relation_name(self.root)
     }
@@ -99,19 +105,30 @@ impl Table {
     }
 
     #[inline]
-    pub fn shape(&self) -> Shape {
-        *self.shape.get_or_init(|| Shape::of(self.oid, &self.column_name))
+    pub fn shape(&self) -> &Shape {
+        self.shape.get_or_init(|| Shape::of(self.oid, &self.column_name))
     }
 
     #[inline]
     fn look_up(oid: Oid) -> Lookup {
-        let cached = CACHE.borrow().get(&oid).cloned();
-        match cached {
-            Some(table) => table.map_or(Lookup::Plain, Lookup::Managed),
-            None => Self::load_and_cache(oid),
+        if let (recent, table) = &*RECENT.borrow()
+            && *recent == oid
+        {
+            return table.clone().map_or(Lookup::Plain, Lookup::Managed);
         }
+        Self::look_up_in_cache(oid)
     }
 
+    #[inline(never)]
+    fn look_up_in_cache(oid: Oid) -> Lookup {
+        let Some(table) = CACHE.borrow().get(&oid).cloned() else {
+            return Self::load_and_cache(oid);
+        };
+        RECENT.replace((oid, table.clone()));
+        table.map_or(Lookup::Plain, Lookup::Managed)
+    }
+
+    #[cold]
     fn load_and_cache(oid: Oid) -> Lookup {
         let invalidations = INVALIDATIONS.get();
         let found = Relation::reopen(oid).map_or(Lookup::Plain, |relation| Self::load(&relation));

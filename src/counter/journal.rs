@@ -9,28 +9,39 @@ use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::session;
 use crate::pg::{Oid, hooks};
 
+/// The pages of a transaction's first counters stay pinned. Too many pins would exhaust the buffers.
+const KEPT_PINS: usize = 4;
+
 static USED: BackendLocal<RefCell<Vec<Rc<Sequence>>>> = BackendLocal::new(RefCell::new(Vec::new()));
 
 /// Locks a sequence for the rest of the transaction, and has the commit log it.
 #[inline]
 pub(super) fn enlist(oid: Oid) -> Option<Rc<Sequence>> {
-    let (cached, transaction) = (Sequence::cached(oid), session::transaction());
-    if cached.as_ref().is_some_and(|it| it.enlisted_in.get() == transaction) {
+    let cached = Sequence::cached(oid);
+    if cached.as_ref().is_some_and(|it| it.enlisted_in.get() == session::transaction()) {
         return cached;
     }
+    add(oid, cached)
+}
+
+#[inline(never)]
+fn add(oid: Oid, cached: Option<Rc<Sequence>>) -> Option<Rc<Sequence>> {
     sequence::lock_for_transaction(oid);
     let sequence = cached.filter(|it| it.is_current()).or_else(|| Sequence::find(oid))?;
-    sequence.enlisted_in.set(transaction);
+    sequence.enlisted_in.set(session::transaction());
     USED.borrow_mut().push(Rc::clone(&sequence));
     hooks::watch_commit();
+    if USED.borrow().len() <= KEPT_PINS && !sequence.has_new_storage() {
+        sequence.file.keep();
+    }
     Some(sequence)
 }
 
 /// Logs each counter that is ahead of the WAL, whoever moved it: an explicit id of ours may lie
 /// below the counter only thanks to a transaction that never commits.
+#[inline]
 pub fn log_counters() {
-    let next = || USED.borrow_mut().pop();
-    while let Some(used) = next() {
+    for used in (0..).map_while(|index| USED.borrow().get(index).cloned()) {
         let sequence = if used.is_current() { Some(used) } else { Sequence::find(used.oid) };
         let Some(sequence) = sequence.filter(|it| it.file.needs_wal()) else { continue };
         let mut pinned = sequence.file.pin();
@@ -49,6 +60,9 @@ pub fn log_counters() {
     }
 }
 
+#[inline]
 pub fn forget() {
-    USED.borrow_mut().clear();
+    while let Some(sequence) = USED.borrow_mut().pop() {
+        sequence.file.let_go();
+    }
 }

@@ -30,12 +30,14 @@ pub(super) fn is_claimed(table: Oid) -> bool {
 }
 
 /// Waits for the holder, and for those queued to become one. None can until the result is dropped.
+#[cold]
 pub(super) fn take_turn(table: Oid, waits: &mut u64) -> TableLock {
     TableLock::acquire(table, Mode::Share, || *waits += 1)
 }
 
+#[inline]
 pub fn withdraw_claims() {
-    for table in CLAIMS.borrow_mut().drain(..) {
+    while let Some(table) = CLAIMS.borrow_mut().pop() {
         claims_on(table).fetch_sub(1, SeqCst);
     }
 }
@@ -68,6 +70,7 @@ pub(super) struct Holder {
 
 impl Holder {
     /// Claims first, so that later inserts queue behind us and cannot starve us.
+    #[inline(never)]
     pub(super) fn acquire(table: Oid, waits: &mut u64) -> Self {
         let claim = Claim::new(table);
         let lock = TableLock::acquire(table, Mode::Exclusive, || *waits += 1);

@@ -44,7 +44,7 @@ impl Range {
         Self { max: sequence.max.min(table.column.width.max_value()), sequence }
     }
 
-    #[inline]
+    #[inline(always)]
     fn update<T>(&self, page: &mut Page<'_>, change: impl FnOnce(&mut rules::Counter) -> T) -> T {
         let restarted = truncation::position(self.sequence.oid, page);
         let before = rules::Counter::new(restarted.unwrap_or(page.next()), self.max);
@@ -73,21 +73,25 @@ impl Range {
 
 impl Counter {
     /// For a transaction that stores ids or moves the counter. Its commit will make that durable.
-    #[inline]
+    #[inline(always)]
     pub fn open(table: &Rc<Table>) -> Result<Self> {
-        Self::new(table, journal::enlist(table.sequence), None)?.derived()
+        let mut counter = Self::new(table, journal::enlist(table.sequence), None)?;
+        counter.derive_if_due()?;
+        Ok(counter)
     }
 
     /// For a look, which leaves no lock behind.
     pub fn inspect(table: &Rc<Table>) -> Result<Self> {
-        Self::visit(table, Relation::visit(table.sequence, Lock::RowExclusive))?.derived()
+        let mut counter = Self::visit(table, Relation::visit(table.sequence, Lock::RowExclusive))?;
+        counter.derive_if_due()?;
+        Ok(counter)
     }
 
     fn visit(table: &Rc<Table>, sequence: Option<Relation>) -> Result<Self> {
         Self::new(table, sequence.as_ref().and_then(|it| Sequence::find(it.oid())), sequence)
     }
 
-    #[inline]
+    #[inline(always)]
     fn new(
         table: &Rc<Table>,
         sequence: Option<Rc<Sequence>>,
@@ -221,6 +225,7 @@ impl Counter {
         Ledger::read_or_new(&mut self.lock().1)
     }
 
+    #[cold]
     pub fn exhausted(&self) -> Error {
         Error::Exhausted { table: self.table.name(), max: self.range.max }
     }
@@ -251,14 +256,21 @@ impl Counter {
         }
     }
 
+    #[cold]
+    fn update_in_turn<T>(&mut self, change: impl FnOnce(&mut rules::Counter) -> T) -> T {
+        let _turn = lock::take_turn(self.table.root, &mut self.lock_waits);
+        self.update_out_of_turn(change)
+    }
+
     /// [`update`](SharedCounter::update) as `nextval` would, whoever holds the AUTO-INC lock.
-    pub fn update_out_of_turn(&mut self, change: impl FnOnce(&mut rules::Counter)) {
+    pub fn update_out_of_turn<T>(&mut self, change: impl FnOnce(&mut rules::Counter) -> T) -> T {
         let (range, mut page) = self.lock();
-        range.update(&mut page, change);
+        range.update(&mut page, change)
     }
 
     /// Makes the counter outlast a crash now, for rows that another server may commit before we do.
     /// A record that is up to `lead` ids ahead serves later statements too, and leaves a gap then.
+    #[inline(never)]
     pub fn secure(&mut self, lead: u64) {
         let (range, mut page) = self.lock();
         if !range.sequence.file.needs_wal() {
@@ -315,8 +327,6 @@ impl SharedCounter for Counter {
             return range.update(&mut page, change);
         }
         drop(page);
-        let _turn = lock::take_turn(root, &mut self.lock_waits);
-        let (range, mut page) = self.lock();
-        range.update(&mut page, change)
+        self.update_in_turn(change)
     }
 }

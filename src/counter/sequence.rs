@@ -61,6 +61,10 @@ impl Sequence {
         !self.is_outdated.get() && self.made_in.is_none_or(|it| it == session::transaction())
     }
 
+    pub fn has_new_storage(&self) -> bool {
+        self.made_in.is_some()
+    }
+
     #[cold]
     fn load(oid: Oid) -> Option<Rc<Self>> {
         let options = catalog::sequence_options(oid)?;

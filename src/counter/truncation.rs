@@ -51,6 +51,7 @@ pub(super) fn position(sequence: Oid, page: &Page<'_>) -> Option<u64> {
     Some(position)
 }
 
+#[cold]
 pub(super) fn set_position(sequence: Oid, position: u64) {
     if let Some(restart) = RESTARTS.borrow_mut().iter_mut().rfind(|it| it.sequence.oid == sequence)
     {
@@ -58,6 +59,7 @@ pub(super) fn set_position(sequence: Oid, position: u64) {
     }
 }
 
+#[cold]
 pub(super) fn give_up(sequence: Oid) {
     RESTARTS.borrow_mut().retain(|restart| restart.sequence.oid != sequence);
 }
@@ -93,7 +95,15 @@ pub fn prepare_commit() {
 
 /// The table is still locked. A crash before this leaves a gap; one after an earlier change would
 /// have brought the rows back under a low counter.
+#[inline]
 pub fn commit() {
+    if is_any_pending() {
+        lower_pages();
+    }
+}
+
+#[cold]
+fn lower_pages() {
     let latest = || RESTARTS.borrow_mut().pop();
     while let Some(Restart { sequence, position, .. }) = latest() {
         give_up(sequence.oid);
@@ -113,6 +123,7 @@ pub fn abort() {
     RESTARTS.borrow_mut().retain(|restart| restart.subtransaction < aborted);
 }
 
+#[inline]
 pub fn forget() {
     RESTARTS.borrow_mut().clear();
 }

@@ -7,7 +7,7 @@
 //! Where it cannot be done in time, the counter is *barred*: it is put at its maximum, so that
 //! `nextval` gives no id rather than a used one.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -31,6 +31,8 @@ static READY: BackendLocal<RefCell<FxHashSet<Oid>>> =
     BackendLocal::new(RefCell::new(FxHashSet::with_hasher(FxBuildHasher)));
 /// All that still do, once this backend has looked for them.
 static REMAINING: BackendLocal<RefCell<Option<Vec<Oid>>>> = BackendLocal::new(RefCell::new(None));
+/// How often this backend has had to check a sequence that a statement names.
+static NAMED_USES: BackendLocal<Cell<u32>> = BackendLocal::new(Cell::new(0));
 /// Counters that were barred when a transaction changed their families, with that transaction.
 static OVERTAKEN: BackendLocal<RefCell<Vec<(Oid, u32)>>> =
     BackendLocal::new(RefCell::new(Vec::new()));
@@ -42,16 +44,20 @@ impl Counter {
             && Ledger::read(&mut self.lock().1).is_none_or(|ledger| ledger.is_barred)
     }
 
-    #[inline]
-    pub(super) fn derived(mut self) -> Result<Self> {
-        if self.awaits_derivation() {
-            self.derive()?;
+    #[inline(always)]
+    pub(super) fn derive_if_due(&mut self) -> Result<()> {
+        if self.range.sequence.persistence == Persistence::Unlogged {
+            self.derive()
+        } else {
+            Ok(())
         }
-        Ok(self)
     }
 
-    #[cold]
+    #[inline(never)]
     fn derive(&mut self) -> Result<()> {
+        if !self.awaits_derivation() {
+            return Ok(());
+        }
         let table = &self.table;
         if OVERTAKEN.borrow().contains(&(table.sequence, session::transaction())) {
             return Err(Error::Underived { table: table.name() });
@@ -98,7 +104,12 @@ impl Effort {
 /// Before a statement changes the rows of a table that it has locked.
 #[inline]
 pub fn before_write(table: &Rc<Table>) -> Result<()> {
-    if !table.is_derived.get() && is_possible() {
+    if table.is_derived.get() { Ok(()) } else { before_first_write(table) }
+}
+
+#[cold]
+fn before_first_write(table: &Rc<Table>) -> Result<()> {
+    if is_possible() {
         if is_unlogged(table.sequence) {
             Counter::inspect(table)?;
         }
@@ -164,6 +175,15 @@ fn make_ready(sequence: Oid) -> Result<()> {
     Ok(())
 }
 
+/// A backend that keeps drawing from sequences looks, once, whether any can be a volatile counter. A
+/// short-lived one is better off without that scan.
+pub fn after_named_use() {
+    NAMED_USES.set(NAMED_USES.get().saturating_add(1));
+    if NAMED_USES.get() == 100 && is_possible() && catalog::unlogged_sequences().is_empty() {
+        REMAINING.replace(Some(Vec::new()));
+    }
+}
+
 /// Before a statement uses a sequence that it does not name, so that it may be any. The statement may
 /// have nothing to do with these tables, so it waits for no lock on them and fails for none.
 pub fn before_any_use() -> Result<()> {
@@ -199,6 +219,7 @@ pub fn are_all_derived() -> bool {
 }
 
 /// Another database may get its OID.
+#[cold]
 pub fn forget_database(database: Oid) {
     for slot in slots(database) {
         slot.compare_exchange(database.to_u32(), 0, Relaxed, Relaxed).ok();

@@ -20,6 +20,7 @@ use crate::statement::{copy, frames, insert_id, lastval};
 /// A statement's number, and how many more of its calls are known to name their sequence.
 static NAMED_CALLS: BackendLocal<Cell<(u64, usize)>> = BackendLocal::new(Cell::new((0, 0)));
 
+#[inline]
 pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
     copy::lift_mask();
     distributed::forget_fixed_ids();
@@ -30,21 +31,28 @@ pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
     Ok(())
 }
 
+#[inline]
 pub fn started(execution: Execution<'_>) -> Result<()> {
+    let mut is_managed = false;
     for (relation, is_sequence) in execution.targets_and_sequences() {
         if is_sequence {
             before_use(relation)?;
         } else if let Some(table) = Table::find(relation) {
             volatile::before_write(&table)?;
+            is_managed = true;
         }
     }
     if !execution.may_store() {
         return Ok(());
     }
-    frames::listen(execution)?;
+    frames::note_inserts(execution, is_managed)?;
+    if is_managed {
+        frames::listen(execution);
+    }
     if citus::is_loaded() { distributed::started(execution) } else { Ok(()) }
 }
 
+#[inline]
 pub fn compiling(callee: Callee) -> Result<()> {
     match callee {
         Callee::Sequence(function) => {
@@ -60,21 +68,25 @@ pub fn compiling(callee: Callee) -> Result<()> {
             insert_id::forget_returned(Asker::Expression);
             lastval::before_read(insert_id::for_driver)?;
         }
-        Callee::Added(function) => {
-            Extension::with(|extension| {
-                if function == extension.copied_row {
-                    copy::lift_mask();
-                } else if function == extension.set_last_insert_id {
-                    frames::note_argument(None);
-                }
-            });
-        }
+        Callee::Added(function) => before_added_call(function),
     }
     Ok(())
 }
 
+#[inline(never)]
+fn before_added_call(function: Oid) {
+    Extension::with(|extension| {
+        if function == extension.copied_row {
+            copy::lift_mask();
+        } else if function == extension.set_last_insert_id {
+            frames::note_argument(None);
+        }
+    });
+}
+
 /// No hook shows a call's argument. But most calls are a column's default or a query's result, and
 /// name their sequence there. Only a call beyond those can be of any.
+#[inline(never)]
 fn before_sequence_call() -> Result<()> {
     let is_named = nesting::with_compiling(|number, statement| -> Result<bool> {
         let left = match (NAMED_CALLS.get(), statement) {
@@ -87,7 +99,11 @@ fn before_sequence_call() -> Result<()> {
         NAMED_CALLS.set((number, left.saturating_sub(1)));
         Ok(left > 0)
     });
-    if is_named.transpose()? == Some(true) { Ok(()) } else { volatile::before_any_use() }
+    if is_named.transpose()? == Some(true) {
+        volatile::after_named_use();
+        return Ok(());
+    }
+    volatile::before_any_use()
 }
 
 /// Returns how many there are.
@@ -95,7 +111,7 @@ fn before_uses(mut sequences: impl Iterator<Item = Oid>) -> Result<usize> {
     sequences.try_fold(0, |count, sequence| before_use(sequence).map(|()| count + 1))
 }
 
-#[inline]
+#[inline(never)]
 fn before_use(sequence: Oid) -> Result<()> {
     volatile::before_use(sequence)?;
     truncation::pending_on(sequence)

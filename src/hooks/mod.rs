@@ -17,7 +17,7 @@ use crate::counter::{Counter, journal, lock, sequence, truncation, volatile};
 use crate::error::Result;
 use crate::neighbours::{citus, timescale};
 use crate::pg::Oid;
-use crate::pg::hooks::{self, Hooks};
+use crate::pg::hooks::{self, Hooked, Hooks};
 use crate::pg::utils::intercept;
 use crate::schema::index;
 use crate::statement::{self, deferred, frames};
@@ -25,14 +25,20 @@ use crate::statement::{self, deferred, frames};
 pub fn install() {
     citus::detect();
     if timescale::is_preloaded() {
-        hooks::stay_in_front(timescale::is_loaded);
+        hooks::stay_in_front::<Engine>(timescale::is_loaded);
     }
     if citus::is_loaded() || timescale::is_preloaded() {
         intercept::install(conversion::is_one, conversion::around);
     }
-    hooks::install(Hooks {
+    hooks::install::<Engine>();
+}
+
+struct Engine;
+
+impl Hooked for Engine {
+    const HOOKS: Hooks = Hooks {
         plan: planner::plan,
-        sees_every_query: citus::is_loaded(),
+        sees_every_query: citus::is_loaded,
         start: executor::start,
         started: executor::started,
         end: frames::end,
@@ -48,22 +54,30 @@ pub fn install() {
         after_transaction,
         relation_changed,
         functions_changed: catalog::forget_functions,
-    });
+    };
 }
 
+#[inline]
 fn before_commit(is_final: bool) -> Result<()> {
     index::check_promised()?;
     if truncation::is_any_pending() {
-        // Another backend may commit a prepared transaction.
-        for table in truncation::pending_tables().iter().filter(|_| !is_final) {
-            Counter::settle_truncation(table, false)?;
-        }
-        truncation::prepare_commit();
+        prepare_truncations(is_final)?;
     }
     journal::log_counters();
     Ok(())
 }
 
+#[cold]
+fn prepare_truncations(is_final: bool) -> Result<()> {
+    // Another backend may commit a prepared transaction.
+    for table in truncation::pending_tables().iter().filter(|_| !is_final) {
+        Counter::settle_truncation(table, false)?;
+    }
+    truncation::prepare_commit();
+    Ok(())
+}
+
+#[cold]
 fn abort() {
     statement::copy::lift_mask();
     frames::unwind();
@@ -71,6 +85,7 @@ fn abort() {
     truncation::abort();
 }
 
+#[inline]
 fn after_transaction() {
     journal::forget();
     deferred::forget();

@@ -15,6 +15,7 @@ use crate::{neighbours, schema, settings};
 /// The tables of the running `TRUNCATE`s, those that `CASCADE` has added too.
 static TRUNCATED: BackendLocal<RefCell<Vec<Oid>>> = BackendLocal::new(RefCell::new(Vec::new()));
 
+#[inline(never)]
 pub fn before_table(table: Oid) -> Result<()> {
     if family::counter_of(table).is_some() {
         hooks::watch_commit();
@@ -23,8 +24,9 @@ pub fn before_table(table: Oid) -> Result<()> {
     volatile::before_ddl(table)
 }
 
+#[inline]
 pub fn forget() {
-    TRUNCATED.take();
+    TRUNCATED.borrow_mut().clear();
 }
 
 /// From the trigger. Rows that another extension keeps are still there, until the statement's end.

@@ -127,14 +127,14 @@ pub unsafe fn begin_index_scan(
 /// Defines the `ExecutorRun` hook, whose last argument went away in 18. `$around` gets the query
 /// and a closure that runs the rest of the chain.
 macro_rules! executor_run_hook {
-    ($name:ident, $previous:expr, $around:ident) => {
+    ($name:ident<$hooks:ident: $bound:ident>, $previous:expr, $around:expr) => {
         #[cfg(not(feature = "pg18"))]
-        $crate::pg::compat::executor_run_hook!($name, $previous, $around; count: u64, once: bool);
+        $crate::pg::compat::executor_run_hook!($name<$hooks: $bound>, $previous, $around; count: u64, once: bool);
         #[cfg(feature = "pg18")]
-        $crate::pg::compat::executor_run_hook!($name, $previous, $around; count: u64);
+        $crate::pg::compat::executor_run_hook!($name<$hooks: $bound>, $previous, $around; count: u64);
     };
-    ($name:ident, $previous:expr, $around:ident; $($argument:ident: $type:ty),*) => {
-        pub(super) unsafe extern "C-unwind" fn $name(
+    ($name:ident<$hooks:ident: $bound:ident>, $previous:expr, $around:expr; $($argument:ident: $type:ty),*) => {
+        pub(super) unsafe extern "C-unwind" fn $name<$hooks: $bound>(
             query: *mut pg_sys::QueryDesc,
             direction: pg_sys::ScanDirection::Type,
             $($argument: $type),*

@@ -102,6 +102,12 @@ pub mod bare {
         pub fn pg_trigger_depth(fcinfo: pg_sys::FunctionCallInfo) -> pg_sys::Datum;
         pub fn geterrcode() -> c_int;
         pub fn ExecSetExecProcNode(node: *mut pg_sys::PlanState, function: pg_sys::ExecProcNodeMtd);
+        /// With `MCXT_ALLOC_NO_OOM`.
+        pub fn MemoryContextAllocExtended(
+            context: pg_sys::MemoryContext,
+            size: usize,
+            flags: c_int,
+        ) -> *mut std::ffi::c_void;
         pub fn MemoryContextRegisterResetCallback(
             context: pg_sys::MemoryContext,
             callback: *mut pg_sys::MemoryContextCallback,

@@ -38,9 +38,11 @@ impl Index {
 
 #[inline]
 pub fn check_promised() -> Result<()> {
-    if PROMISED.borrow().is_empty() {
-        return Ok(());
-    }
+    if PROMISED.borrow().is_empty() { Ok(()) } else { check_all() }
+}
+
+#[cold]
+fn check_all() -> Result<()> {
     for relation in
         PROMISED.take().into_iter().filter_map(|it| Relation::visit(it, Lock::AccessShare))
     {

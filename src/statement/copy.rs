@@ -83,6 +83,13 @@ pub fn renew_mask() {
 /// goes too: `COPY` then draws from the sequence and fires the trigger, which gives no id twice.
 #[inline]
 pub fn lift_mask() {
+    if MASK.borrow().is_some() {
+        restore_flags();
+    }
+}
+
+#[cold]
+fn restore_flags() {
     let mask = MASK.borrow_mut().take();
     if let Some(mask) = mask {
         if let Some((column, before)) = mask.default {

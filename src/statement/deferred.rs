@@ -23,6 +23,7 @@ static UNCHECKED: BackendLocal<RefCell<Vec<Unchecked>>> =
     BackendLocal::new(RefCell::new(Vec::new()));
 
 /// A write has ended, and is about to set the insert ids.
+#[inline(never)]
 pub(super) fn note(write: Rc<Write>) {
     let mut unchecked = UNCHECKED.borrow_mut();
     unchecked.retain(|other| other.write.table().oid != write.table().oid);
@@ -51,6 +52,7 @@ pub fn abort() {
     }
 }
 
+#[inline]
 pub fn forget() {
     UNCHECKED.borrow_mut().clear();
 }

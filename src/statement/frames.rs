@@ -10,10 +10,11 @@ use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 use super::insert_id::{self, Scope};
 use super::write::{Way, Write};
 use super::{deferred, lastval};
-use crate::catalog::{Extension, Table};
+use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
+use crate::pg::Oid;
 use crate::pg::executor::execution::{Execution, Writer};
-use crate::pg::executor::nesting::{self, Failure};
+use crate::pg::executor::nesting::{self, Asker, Failure};
 use crate::pg::executor::{relay, tap};
 use crate::pg::nodes::query::{Command, RowCount};
 use crate::pg::utils::local::BackendLocal;
@@ -23,9 +24,19 @@ use crate::settings;
 struct Frame {
     key: usize,
     subtransaction: u32,
-    scope: Scope,
+    /// Found when it gets a write, for the sake of an abort. Otherwise it is seldom needed.
+    scope: Option<Scope>,
     /// Where its writes begin in [`WRITES`].
     first_write: usize,
+    driver: Driver,
+    failure: Failure,
+    /// The id of the row that has failed a foreign key.
+    unreferenced: Option<i64>,
+}
+
+/// What a statement means for the driver's insert id, apart from its rows.
+#[derive(Clone, Copy)]
+struct Driver {
     /// False for a query that a rule has added.
     is_as_sent: bool,
     /// It inserts, or mentions `last_insert_id(x)`.
@@ -34,55 +45,69 @@ struct Frame {
     argument: Option<i64>,
     /// [`lastval::draws`] when it began.
     draws: u64,
-    failure: Failure,
-    /// The id of the row that has failed a foreign key.
-    unreferenced: Option<i64>,
 }
 
 static FRAMES: BackendLocal<RefCell<Vec<Frame>>> = BackendLocal::new(RefCell::new(Vec::new()));
 static WRITES: BackendLocal<RefCell<Vec<Rc<Write>>>> = BackendLocal::new(RefCell::new(Vec::new()));
 
 /// `key` is the one that the statement's activations have.
-#[inline]
+#[inline(always)]
 pub fn begin(key: usize, inserts: bool, is_as_sent: bool) {
+    insert_id::forget_returned(Asker::Statement);
     let frame = Frame {
         key,
         subtransaction: session::subtransaction(),
-        scope: Scope::of_statement(),
+        scope: None,
         first_write: WRITES.borrow().len(),
-        is_as_sent,
-        sets_insert_id: inserts,
-        argument: None,
-        draws: lastval::draws(),
+        driver: Driver {
+            is_as_sent,
+            sets_insert_id: inserts,
+            argument: None,
+            draws: lastval::draws(),
+        },
         failure: Failure::default(),
         unreferenced: None,
     };
     FRAMES.borrow_mut().push(frame);
 }
 
-/// Puts a write on each node of the innermost statement that writes to a managed table.
+/// Notes whether the innermost statement inserts, and is ready for the identity columns that it fills.
+/// Unless it `has_managed` tables, none of those is ours.
 #[inline]
-pub fn listen(execution: Execution<'_>) -> Result<()> {
-    for writer in execution.writers() {
-        let Some(command) = writer.command() else { continue };
-        let table =
-            Table::find(writer.table()).filter(|it| command == Command::Update || it.is_active());
-        if command != Command::Update {
-            with_frame(execution.key(), |frame| frame.sets_insert_id = true);
-            if lastval::is_concerned()
-                && writer.has_identity(table.as_ref().map(|it| it.column.number))
-            {
-                lastval::before_draw()?;
-            }
-        }
-        if let Some(table) = table {
-            let write = add(Write::new(table, Way::Plan(command), source(writer, command)));
-            Extension::with(|extension| write.listen_to(writer, execution.key(), extension));
+pub fn note_inserts(execution: Execution<'_>, has_managed: bool) -> Result<()> {
+    let has_drawn = || with_innermost(|frame| frame.driver.draws) != Some(lastval::draws());
+    if execution.command() == Some(Command::Insert) && (!lastval::is_concerned() || has_drawn()) {
+        return Ok(());
+    }
+    for writer in execution.writers().filter(|it| it.may_insert()) {
+        with_innermost(|frame| frame.driver.sets_insert_id = true);
+        let table = has_managed.then(|| Table::find(writer.table())).flatten();
+        let ours = table.filter(|table| table.is_active()).map(|table| table.column.number);
+        if lastval::is_concerned() && writer.has_identity(ours) {
+            lastval::before_draw()?;
         }
     }
     Ok(())
 }
 
+/// Puts a write on each node of the innermost statement that writes to a managed table.
+#[inline(never)]
+pub fn listen(execution: Execution<'_>) {
+    let Some(extension) = Extension::get() else { return };
+    for writer in execution.writers() {
+        let Some((command, table)) = writer.command().zip(Table::find(writer.table())) else {
+            continue;
+        };
+        if writer.leaves_alone(table.column) {
+            writer.skip_update_trigger(extension.trigger(Role::Follow));
+        } else if command == Command::Update || table.is_active() {
+            let write = add(Write::new(table, Way::Plan(command), source(writer, command)));
+            write.listen_to(writer, execution.key(), &extension);
+        }
+    }
+}
+
+#[inline]
 fn source(writer: Writer<'_>, command: Command) -> Source {
     if command != Command::Insert || relay::is_waiting() {
         return Source::Load;
@@ -100,6 +125,11 @@ fn source(writer: Writer<'_>, command: Command) -> Source {
 /// Has the innermost statement end a write along with itself.
 #[inline]
 pub fn add(write: Rc<Write>) -> Rc<Write> {
+    // A routed write begins in the middle of its statement, and its abort sets no id.
+    if write.way() != Way::Routed {
+        let scope = Scope::of_statement();
+        with_innermost(|frame| frame.scope = Some(scope));
+    }
     WRITES.borrow_mut().push(Rc::clone(&write));
     write
 }
@@ -132,6 +162,10 @@ fn write_at(index: usize) -> Option<Rc<Write>> {
 }
 
 #[inline]
+fn with_innermost<T>(change: impl FnOnce(&mut Frame) -> T) -> Option<T> {
+    FRAMES.borrow_mut().last_mut().map(change)
+}
+
 fn with_frame(key: usize, change: impl FnOnce(&mut Frame)) {
     if let Ok(mut frames) = FRAMES.try_borrow_mut()
         && let Some(frame) = frames.iter_mut().rfind(|frame| frame.key == key)
@@ -144,8 +178,8 @@ fn with_frame(key: usize, change: impl FnOnce(&mut Frame)) {
 pub fn note_argument(argument: Option<i64>) {
     if let Some(key) = nesting::current_key() {
         with_frame(key, |frame| {
-            frame.sets_insert_id = true;
-            frame.argument = argument.or(frame.argument);
+            frame.driver.sets_insert_id = true;
+            frame.driver.argument = argument.or(frame.driver.argument);
         });
     }
 }
@@ -165,40 +199,62 @@ pub fn note_unreferenced(table: &CStr) {
     }
 }
 
+/// Ids that a statement has stored, each with its sequence.
+#[derive(Clone, Copy, Default)]
+struct Stored {
+    first_generated: Option<(Oid, i64)>,
+    last_inserted: Option<(Oid, i64)>,
+}
+
 /// Ends the innermost statement, which has succeeded.
-#[inline]
+#[inline(always)]
 pub fn end() -> Result<()> {
-    // The frame stays on the stack for as long as its writes may fail, for `unwind` to find.
-    let Some(first_write) = FRAMES.borrow().last().map(|frame| frame.first_write) else {
-        return Ok(());
-    };
-    let (mut generated, mut inserted) = (None, None);
-    for write in (first_write..).map_while(write_at) {
+    match with_innermost(|frame| frame.first_write) {
+        Some(first) if first < WRITES.borrow().len() => end_with_writes(first),
+        _ => pop(None, Stored::default()),
+    }
+}
+
+/// The frame stays on the stack for as long as its writes may fail, for [`unwind`] to find.
+#[inline(never)]
+fn end_with_writes(first: usize) -> Result<()> {
+    let mut stored = Stored::default();
+    for write in (first..).map_while(write_at) {
         let (ids, sequence) = (write.end()?, write.table().sequence);
         if let Some(id) = ids.first_generated {
             // Triggers and the like may have drawn from other sequences since the first row.
             lastval::announce(sequence, id)?;
-            generated = Some((sequence, id));
+            stored.first_generated = Some((sequence, id));
         }
-        inserted = ids.last_inserted.map(|id| (sequence, id)).or(inserted);
+        stored.last_inserted = ids.last_inserted.map(|id| (sequence, id)).or(stored.last_inserted);
         if write.is_unchecked() {
             deferred::note(write);
         }
     }
-    WRITES.borrow_mut().truncate(first_write);
-    let Some(frame) = FRAMES.borrow_mut().pop() else { return Ok(()) };
+    WRITES.borrow_mut().truncate(first);
+    pop(with_innermost(|frame| frame.scope).flatten(), stored)
+}
 
-    if let Some((_, id)) = generated {
-        insert_id::set_last(frame.scope, id);
+/// Drops the innermost frame, and sets the insert ids.
+#[inline(always)]
+fn pop(scope: Option<Scope>, Stored { first_generated, last_inserted }: Stored) -> Result<()> {
+    let Some(driver) = FRAMES.borrow_mut().pop().map(|frame| frame.driver) else { return Ok(()) };
+    let scope = || scope.unwrap_or_else(Scope::of_statement);
+    let generated = first_generated.map(|(_, id)| id);
+    if let Some(id) = generated {
+        insert_id::set_last(scope(), id);
     }
-    if frame.sets_insert_id && frame.is_as_sent {
-        let row = generated.or(inserted);
-        let id = generated.map(|(_, id)| id).or(frame.argument).or(inserted.map(|(_, id)| id));
+    if driver.sets_insert_id && driver.is_as_sent {
+        let id = generated.or(driver.argument).or(last_inserted.map(|(_, id)| id));
         // A serial column that is not managed has its say in `lastval()`.
-        let has_drawn = id.is_none() && lastval::draws() != frame.draws;
-        insert_id::set_for_driver(frame.scope, id.unwrap_or(0), !has_drawn);
-        if settings::emulates() {
-            row.zip(id).map_or(Ok(()), |((sequence, _), id)| lastval::set_currval(sequence, id))?;
+        let is_lastval = settings::emulates() && (id.is_some() || lastval::draws() == driver.draws);
+        if id.is_some() || is_lastval || !insert_id::is_clear_for_driver() {
+            insert_id::set_for_driver(scope(), id.unwrap_or(0), is_lastval);
+        }
+        if let Some(((sequence, _), id)) = first_generated.or(last_inserted).zip(id)
+            && is_lastval
+        {
+            lastval::set_currval(sequence, id)?;
         }
     }
     lastval::catch_up()
@@ -214,11 +270,11 @@ pub fn unwind() {
     let aborted = session::subtransaction();
     while let Some(frame) = frames.pop_if(|frame| frame.subtransaction >= aborted) {
         let writes = writes.drain(frame.first_write..);
-        if let Some(id) = writes.filter_map(|it| it.abort(frame.failure, frame.unreferenced)).last()
-        {
-            insert_id::set_last(frame.scope, id);
-            if frame.is_as_sent {
-                insert_id::set_for_driver(frame.scope, id, true);
+        let id = writes.filter_map(|it| it.abort(frame.failure, frame.unreferenced)).last();
+        if let Some((scope, id)) = frame.scope.zip(id) {
+            insert_id::set_last(scope, id);
+            if frame.driver.is_as_sent {
+                insert_id::set_for_driver(scope, id, true);
             }
         }
     }

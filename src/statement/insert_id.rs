@@ -38,7 +38,9 @@ static MEMORY: BackendLocal<RefCell<Memory>> =
     BackendLocal::new(RefCell::new(Memory { session: UNSET, routines: Vec::new() }));
 
 impl Scope {
-    /// For a statement that is about to begin.
+    const SESSION: Self = Self { last: None, for_driver: None };
+
+    /// For a statement that is not running.
     #[inline]
     pub fn of_statement() -> Self {
         Self::of(Asker::Statement)
@@ -51,9 +53,12 @@ impl Scope {
     #[inline]
     fn of(asker: Asker) -> Self {
         forget_returned(asker);
-        let Some(innermost) = nesting::find_routine(asker, |_| true) else {
-            return Self { last: None, for_driver: None };
-        };
+        let innermost = nesting::find_routine(asker, |_| true);
+        innermost.map_or(Self::SESSION, |routine| Self::within(routine, asker))
+    }
+
+    #[inline(never)]
+    fn within(innermost: Routine, asker: Asker) -> Self {
         let is_own = |routine: Routine| match routine.kind {
             RoutineKind::Trigger => true,
             RoutineKind::Function => settings::emulates(),
@@ -69,11 +74,17 @@ impl Scope {
 }
 
 pub fn last() -> i64 {
-    read(|values| values.last)
+    read(Asker::Expression, |values| values.last)
 }
 
 pub fn for_driver() -> i64 {
-    read(|values| values.for_driver)
+    read(Asker::Expression, |values| values.for_driver)
+}
+
+/// Whether a statement that has ended would change nothing by setting it to 0.
+#[inline]
+pub(super) fn is_clear_for_driver() -> bool {
+    read(Asker::Statement, |values| values.for_driver) == 0
 }
 
 #[inline]
@@ -81,7 +92,7 @@ pub fn set_last(scope: Scope, id: i64) {
     write(scope.last, |values| values.last = Some(id));
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn set_for_driver(scope: Scope, id: i64, is_lastval: bool) {
     let is_written = write(scope.for_driver, |values| values.for_driver = Some(id));
     if is_written && is_lastval && settings::emulates() {
@@ -99,7 +110,7 @@ pub(super) fn save() -> Saved {
 
 pub(super) fn restore(Saved(values): Saved) {
     MEMORY.borrow_mut().session = values;
-    set_for_driver(Scope { last: None, for_driver: None }, values.for_driver.unwrap_or(0), true);
+    set_for_driver(Scope::SESSION, values.for_driver.unwrap_or(0), true);
 }
 
 /// For `DISCARD ALL`.
@@ -108,20 +119,26 @@ pub fn reset() {
     lastval::reset();
 }
 
-fn read(field: fn(&Values) -> Option<i64>) -> i64 {
-    forget_returned(Asker::Expression);
+#[inline]
+fn read(asker: Asker, field: impl Fn(&Values) -> Option<i64>) -> i64 {
+    forget_returned(asker);
     let memory = MEMORY.borrow();
     let routines = memory.routines.iter().rev().map(|(_, values)| values);
     routines.chain([&memory.session]).find_map(field).unwrap_or(0)
 }
 
 /// Returns false if the routine has failed, and is gone.
-#[inline]
+#[inline(always)]
 fn write(owner: Option<Routine>, change: impl FnOnce(&mut Values)) -> bool {
     let Some(routine) = owner else {
         change(&mut MEMORY.borrow_mut().session);
         return true;
     };
+    write_in(routine, change)
+}
+
+#[inline(never)]
+fn write_in(routine: Routine, change: impl FnOnce(&mut Values)) -> bool {
     let known = MEMORY.borrow().routines.iter().rposition(|&(it, _)| it == routine);
     if known.is_none() && !routine.on_return(has_returned) {
         return false;
@@ -140,6 +157,7 @@ fn has_returned(routine: Routine) -> Result<()> {
     if session::is_aborting() { Ok(()) } else { lastval::catch_up() }
 }
 
+#[cold]
 fn forget(routine: Routine) {
     MEMORY.borrow_mut().routines.retain(|&(it, _)| it != routine);
     lastval::leave(routine);
@@ -148,6 +166,13 @@ fn forget(routine: Routine) {
 /// Forgets the routines whose return nothing has told us of.
 #[inline]
 pub fn forget_returned(asker: Asker) {
+    if !MEMORY.borrow().routines.is_empty() {
+        forget_while_returned(asker);
+    }
+}
+
+#[inline(never)]
+fn forget_while_returned(asker: Asker) {
     let innermost = || MEMORY.borrow().routines.last().map(|&(routine, _)| routine);
     while let Some(routine) = innermost().filter(|routine| routine.has_returned(asker)) {
         forget(routine);

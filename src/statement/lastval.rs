@@ -34,7 +34,7 @@ static WATCHED_IN: BackendLocal<Cell<u32>> = BackendLocal::new(Cell::new(0));
 static DRAWS: BackendLocal<Cell<u64>> = BackendLocal::new(Cell::new(0));
 
 /// A row has been stored with a generated id. The transaction has locked the sequence.
-#[inline]
+#[inline(always)]
 pub(super) fn announce(sequence: Oid, id: i64) -> Result<()> {
     set_currval(sequence, id)?;
     if !settings::emulates() || !has_own_sequence() {
@@ -95,6 +95,7 @@ pub fn before_draw() -> Result<()> {
 }
 
 /// `insert_id` gives the driver's, which stands in where `lastval()` would be an error.
+#[inline(never)]
 pub fn before_read(insert_id: fn() -> i64) -> Result<()> {
     WATCHED_IN.set(session::transaction());
     if settings::emulates()

@@ -27,13 +27,10 @@ pub(super) struct Trail {
 
 impl Trail {
     /// `None` if every failure will be found at its row.
-    pub fn new(is_batched: bool, has_foreign_key: bool) -> Option<Self> {
+    pub fn new(is_batched: bool, has_foreign_key: bool) -> Option<Box<Self>> {
         let capacity = if has_foreign_key { FOREIGN_KEY_ROWS } else { BATCH_ROWS };
-        (is_batched || has_foreign_key).then_some(Self {
-            capacity,
-            first: None,
-            latest: VecDeque::new(),
-        })
+        (is_batched || has_foreign_key)
+            .then(|| Box::new(Self { capacity, first: None, latest: VecDeque::new() }))
     }
 
     #[inline]

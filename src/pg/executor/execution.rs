@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
+use crate::pg::executor::row::IdColumn;
 use crate::pg::nodes::query::{Command, RowCount};
 use crate::pg::nodes::{self, downcast, items};
 use crate::pg::{compat, ffi};
@@ -118,19 +119,18 @@ impl<'a> Writer<'a> {
     }
 
     /// # Safety
-    /// `node` is null or a plan state that is valid for `'a`.
-    unsafe fn of(node: *mut pg_sys::PlanState) -> Option<Self> {
+    /// `top` is null or a plan state that is valid for `'a`.
+    #[inline]
+    unsafe fn of(top: *mut pg_sys::PlanState) -> Option<Self> {
+        let mut node = top;
         // SAFETY: The tag says which struct it is, and the list holds plan states.
         unsafe {
-            match node.as_ref()?.type_ {
-                NodeTag::T_ModifyTableState => Some(Self::new(node.cast())),
-                NodeTag::T_CustomScanState => {
-                    let children = (*node.cast::<pg_sys::CustomScanState>()).custom_ps;
-                    let writer = Self::of(nodes::cells(children).first()?.ptr_value.cast())?;
-                    Some(Self { is_taken_over: true, ..writer })
-                }
-                _ => None,
+            while node.as_ref()?.type_ == NodeTag::T_CustomScanState {
+                let children = (*node.cast::<pg_sys::CustomScanState>()).custom_ps;
+                node = nodes::cells(children).first()?.ptr_value.cast();
             }
+            ((*node).type_ == NodeTag::T_ModifyTableState)
+                .then(|| Self { is_taken_over: node != top, ..Self::new(node.cast()) })
         }
     }
 
@@ -158,6 +158,31 @@ impl<'a> Writer<'a> {
     pub fn has_on_conflict(self) -> bool {
         self.plan()
             .is_some_and(|it| it.onConflictAction != pg_sys::OnConflictAction::ONCONFLICT_NONE)
+    }
+
+    pub fn may_insert(self) -> bool {
+        matches!(self.command(), Some(Command::Insert | Command::Merge))
+    }
+
+    /// Whether it is an `UPDATE` of one local table, in which nothing can set this column.
+    #[inline]
+    pub fn leaves_alone(self, column: IdColumn) -> bool {
+        let state = self.state();
+        let is_plain = self.command() == Some(Command::Update)
+            && !self.is_taken_over
+            && state.mt_nrels == 1
+            && state.resultRelInfo == state.rootResultRelInfo;
+        // SAFETY: The node has opened its table, and an update's plan has a list of column numbers
+        // for each table.
+        is_plain
+            && unsafe {
+                let target = &*state.resultRelInfo;
+                let lists = self.plan().into_iter().flat_map(|it| items(it.updateColnosLists));
+                target.ri_FdwRoutine.is_null()
+                    && target.ri_TrigDesc.as_ref().is_none_or(|it| !it.trig_update_before_row)
+                    && (lists.flat_map(|list| nodes::cells(list)))
+                        .all(|cell| cell.int_value != i32::from(column.number))
+            }
     }
 
     pub(super) fn may_update(self) -> bool {
@@ -204,6 +229,7 @@ impl<'a> Writer<'a> {
     }
 
     /// How many rows the `unnest` calls at the bottom of the plan give: their longest array's.
+    #[inline(never)]
     pub fn unnested_rows(self) -> Option<u32> {
         // SAFETY: The tags say which structs the nodes are, and what their lists hold.
         unsafe {

@@ -294,9 +294,15 @@ fn is_connection(context: pg_sys::MemoryContext) -> bool {
 
 impl Routine {
     /// Whether it is known to have returned. One that [`on_return`](Self::on_return) serves is not.
+    #[inline]
     pub fn has_returned(self, asker: Asker) -> bool {
-        matches!(self.identity, Identity::Activation(_))
-            && find_routine(asker, |routine| routine == self).is_none()
+        match (self.identity, self.kind) {
+            (Identity::Connection(_), _) => false,
+            (Identity::Activation(serial), RoutineKind::Procedure) => {
+                activations().all(|activation| activation.serial != serial)
+            }
+            _ => find_routine(asker, |routine| routine == self).is_none(),
+        }
     }
 
     /// Calls `callback` when the routine returns or fails, if it holds a connection. Returns false

@@ -6,7 +6,7 @@ use std::ffi::{CStr, c_int, c_void};
 use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 use pgrx::pg_sys::{self, Oid};
 
-use super::{Callee, Chain, chain};
+use super::{Callee, Hooked, chain};
 use crate::pg::nodes::SequenceFunction;
 use crate::pg::utils::entry::guarded;
 use crate::pg::utils::local::BackendLocal;
@@ -32,7 +32,7 @@ unsafe fn notify(body: impl FnOnce()) {
     }
 }
 
-pub(super) unsafe extern "C-unwind" fn object_access(
+pub(super) unsafe extern "C-unwind" fn object_access<H: Hooked>(
     access: pg_sys::ObjectAccessType::Type,
     class: Oid,
     object: Oid,
@@ -40,10 +40,9 @@ pub(super) unsafe extern "C-unwind" fn object_access(
     argument: *mut c_void,
 ) {
     use pg_sys::ObjectAccessType::{OAT_DROP, OAT_FUNCTION_EXECUTE, OAT_TRUNCATE};
-    let Chain { ours, object_access: previous, .. } = chain();
     // SAFETY: The arguments are passed on, and this frame has nothing to drop.
     unsafe {
-        if let Some(previous) = previous {
+        if let Some(previous) = chain().object_access {
             previous(access, class, object, column, argument);
         }
         match access {
@@ -54,12 +53,12 @@ pub(super) unsafe extern "C-unwind" fn object_access(
                     _ => SequenceFunction::of(object).map(Callee::Sequence),
                 };
                 if let Some(callee) = callee {
-                    guarded(|| (ours.compiling)(callee));
+                    guarded(|| (H::HOOKS.compiling)(callee));
                 }
             }
-            OAT_TRUNCATE => guarded(|| (ours.truncating)(object)),
+            OAT_TRUNCATE => guarded(|| (H::HOOKS.truncating)(object)),
             OAT_DROP if class == pg_sys::DatabaseRelationId => {
-                notify(|| (ours.dropping_database)(object))
+                notify(|| (H::HOOKS.dropping_database)(object))
             }
             _ => {}
         }
@@ -67,7 +66,7 @@ pub(super) unsafe extern "C-unwind" fn object_access(
 }
 
 /// The only sight of an error that is raised at commit, where no statement is running.
-pub(super) unsafe extern "C-unwind" fn report(error: *mut pg_sys::ErrorData) {
+pub(super) unsafe extern "C-unwind" fn report<H: Hooked>(error: *mut pg_sys::ErrorData) {
     // SAFETY: The report is current, and its strings are null or valid. This frame has nothing
     // to drop.
     unsafe {
@@ -77,7 +76,7 @@ pub(super) unsafe extern "C-unwind" fn report(error: *mut pg_sys::ErrorData) {
             && !message_id.is_null()
             && CStr::from_ptr(message_id).to_bytes().starts_with(b"insert or update")
         {
-            (chain().ours.unreferenced)(CStr::from_ptr(table_name));
+            (H::HOOKS.unreferenced)(CStr::from_ptr(table_name));
         }
         if let Some(previous) = chain().report {
             previous(error);
@@ -85,34 +84,40 @@ pub(super) unsafe extern "C-unwind" fn report(error: *mut pg_sys::ErrorData) {
     }
 }
 
-pub(super) unsafe extern "C-unwind" fn transaction_event(
+pub(super) unsafe extern "C-unwind" fn transaction_event<H: Hooked>(
     event: pg_sys::XactEvent::Type,
     _: *mut c_void,
 ) {
-    use pg_sys::XactEvent::*;
-    if !WATCHES_COMMIT.get() && event != XACT_EVENT_ABORT {
-        return;
+    if WATCHES_COMMIT.get() || event == pg_sys::XactEvent::XACT_EVENT_ABORT {
+        // SAFETY: This frame has nothing to drop.
+        unsafe { end_transaction::<H>(event) }
     }
-    let ours = &chain().ours;
+}
+
+/// # Safety
+/// As for [`guarded`].
+#[inline(never)]
+unsafe fn end_transaction<H: Hooked>(event: pg_sys::XactEvent::Type) {
+    use pg_sys::XactEvent::*;
     // SAFETY: This frame has nothing to drop.
     unsafe {
         guarded(|| {
             match event {
-                XACT_EVENT_PRE_COMMIT => return (ours.before_commit)(true),
-                XACT_EVENT_PRE_PREPARE => return (ours.before_commit)(false),
-                XACT_EVENT_COMMIT => (ours.committed)(),
-                XACT_EVENT_ABORT => (ours.abort)(),
+                XACT_EVENT_PRE_COMMIT => return (H::HOOKS.before_commit)(true),
+                XACT_EVENT_PRE_PREPARE => return (H::HOOKS.before_commit)(false),
+                XACT_EVENT_COMMIT => (H::HOOKS.committed)(),
+                XACT_EVENT_ABORT => (H::HOOKS.abort)(),
                 XACT_EVENT_PREPARE => {}
                 _ => return Ok(()),
             }
-            (ours.after_transaction)();
+            (H::HOOKS.after_transaction)();
             WATCHES_COMMIT.set(false);
             Ok(())
         });
     }
 }
 
-pub(super) unsafe extern "C-unwind" fn subtransaction_event(
+pub(super) unsafe extern "C-unwind" fn subtransaction_event<H: Hooked>(
     event: pg_sys::SubXactEvent::Type,
     _: pg_sys::SubTransactionId,
     _: pg_sys::SubTransactionId,
@@ -120,20 +125,27 @@ pub(super) unsafe extern "C-unwind" fn subtransaction_event(
 ) {
     if event == pg_sys::SubXactEvent::SUBXACT_EVENT_ABORT_SUB {
         // SAFETY: This frame has nothing to drop.
-        unsafe { notify(chain().ours.abort) }
+        unsafe { notify(H::HOOKS.abort) }
     }
 }
 
-pub(super) unsafe extern "C-unwind" fn relation_changed(_: pg_sys::Datum, relation: Oid) {
+pub(super) unsafe extern "C-unwind" fn relation_changed<H: Hooked>(
+    _: pg_sys::Datum,
+    relation: Oid,
+) {
     // SAFETY: This frame has nothing to drop.
     unsafe {
         notify(|| {
-            (chain().ours.relation_changed)((relation != Oid::INVALID).then_some(relation));
+            (H::HOOKS.relation_changed)((relation != Oid::INVALID).then_some(relation));
         });
     }
 }
 
-pub(super) unsafe extern "C-unwind" fn functions_changed(_: pg_sys::Datum, _: c_int, _: u32) {
+pub(super) unsafe extern "C-unwind" fn functions_changed<H: Hooked>(
+    _: pg_sys::Datum,
+    _: c_int,
+    _: u32,
+) {
     // SAFETY: This frame has nothing to drop.
-    unsafe { notify(chain().ours.functions_changed) }
+    unsafe { notify(H::HOOKS.functions_changed) }
 }

@@ -11,7 +11,7 @@ mod events;
 mod query;
 mod utility;
 
-use std::cell::OnceCell;
+use std::cell::Cell;
 use std::ffi::{CStr, c_int};
 use std::ptr;
 
@@ -67,7 +67,7 @@ pub struct Hooks {
     /// A query that may write is about to be planned.
     pub plan: fn(Query<'_>) -> Result<Option<AfterPlanning>>,
     /// Whether `plan` and `start` are for every query.
-    pub sees_every_query: bool,
+    pub sees_every_query: fn() -> bool,
     /// A query that writes or reads a sequence is about to be set up. False if only to explain it.
     pub start: fn(Execution<'_>, bool) -> Result<()>,
     /// It has been set up, the user's rights have been checked, and it is about to run.
@@ -97,8 +97,14 @@ pub struct Hooks {
     pub functions_changed: fn(),
 }
 
+/// Names the hooks at compile time, so that each is inlined into its wrapper.
+pub trait Hooked {
+    const HOOKS: Hooks;
+}
+
+/// The hooks that were there before ours.
+#[derive(Clone, Copy)]
 struct Chain {
-    ours: Hooks,
     planner: pg_sys::planner_hook_type,
     start: pg_sys::ExecutorStart_hook_type,
     run: pg_sys::ExecutorRun_hook_type,
@@ -108,29 +114,32 @@ struct Chain {
     report: pg_sys::emit_log_hook_type,
 }
 
-static CHAIN: BackendLocal<OnceCell<Chain>> = BackendLocal::new(OnceCell::new());
+// SAFETY: All zeroes is `None` for a pointer to a function.
+static CHAIN: BackendLocal<Cell<Chain>> =
+    BackendLocal::new(Cell::new(unsafe { std::mem::zeroed() }));
 
-fn chain() -> &'static Chain {
-    CHAIN.get().expect("a hook is set only along with the chain")
+#[inline]
+fn chain() -> Chain {
+    CHAIN.get()
 }
 
-pub fn install(ours: Hooks) {
+pub fn install<H: Hooked>() {
     // SAFETY: Hooks are set once, while the postmaster loads the library.
-    CHAIN.get_or_init(|| unsafe {
-        pg_sys::RegisterXactCallback(Some(transaction_event), ptr::null_mut());
-        pg_sys::RegisterSubXactCallback(Some(subtransaction_event), ptr::null_mut());
-        pg_sys::CacheRegisterRelcacheCallback(Some(relation_changed), 0.into());
+    CHAIN.set(unsafe {
+        pg_sys::RegisterXactCallback(Some(transaction_event::<H>), ptr::null_mut());
+        pg_sys::RegisterSubXactCallback(Some(subtransaction_event::<H>), ptr::null_mut());
+        pg_sys::CacheRegisterRelcacheCallback(Some(relation_changed::<H>), 0.into());
         let functions = pg_sys::SysCacheIdentifier::PROCOID as c_int;
-        pg_sys::CacheRegisterSyscacheCallback(functions, Some(functions_changed), 0.into());
+        pg_sys::CacheRegisterSyscacheCallback(functions, Some(functions_changed::<H>), 0.into());
         Chain {
-            ours,
-            planner: (&raw mut pg_sys::planner_hook).replace(Some(planner)),
-            start: (&raw mut pg_sys::ExecutorStart_hook).replace(Some(executor_start)),
-            run: (&raw mut pg_sys::ExecutorRun_hook).replace(Some(executor_run)),
-            finish: (&raw mut pg_sys::ExecutorFinish_hook).replace(Some(executor_finish)),
-            utility: (&raw mut pg_sys::ProcessUtility_hook).replace(Some(process_utility::<false>)),
-            object_access: (&raw mut pg_sys::object_access_hook).replace(Some(object_access)),
-            report: (&raw mut pg_sys::emit_log_hook).replace(Some(report)),
+            planner: (&raw mut pg_sys::planner_hook).replace(Some(planner::<H>)),
+            start: (&raw mut pg_sys::ExecutorStart_hook).replace(Some(executor_start::<H>)),
+            run: (&raw mut pg_sys::ExecutorRun_hook).replace(Some(executor_run::<H>)),
+            finish: (&raw mut pg_sys::ExecutorFinish_hook).replace(Some(executor_finish::<H>)),
+            utility: (&raw mut pg_sys::ProcessUtility_hook)
+                .replace(Some(process_utility::<H, false>)),
+            object_access: (&raw mut pg_sys::object_access_hook).replace(Some(object_access::<H>)),
+            report: (&raw mut pg_sys::emit_log_hook).replace(Some(report::<H>)),
         }
     });
 }
@@ -143,7 +152,7 @@ fn leave_to_context<T>(value: T) -> *mut Option<T> {
 /// # Safety
 /// As for [`nesting::activate`].
 #[inline]
-unsafe fn activate(work: Work, key: usize, body: impl FnOnce()) {
+unsafe fn activate<H: Hooked>(work: Work, key: usize, body: impl FnOnce()) {
     // SAFETY: As the caller promises.
-    unsafe { nesting::activate(work, key, chain().ours.failing, body) }
+    unsafe { nesting::activate(work, key, H::HOOKS.failing, body) }
 }

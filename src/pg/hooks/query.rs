@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int};
 
 use pgrx::pg_sys::{self, CmdType};
 
-use super::{activate, chain, leave_to_context};
+use super::{Hooked, activate, chain, leave_to_context};
 use crate::pg::compat;
 use crate::pg::executor::execution::Execution;
 use crate::pg::executor::nesting::Work;
@@ -13,7 +13,7 @@ use crate::pg::nodes::plant::Plan;
 use crate::pg::nodes::query::Query;
 use crate::pg::utils::entry::guarded;
 
-pub(super) unsafe extern "C-unwind" fn planner(
+pub(super) unsafe extern "C-unwind" fn planner<H: Hooked>(
     query: *mut pg_sys::Query,
     text: *const c_char,
     options: c_int,
@@ -21,16 +21,15 @@ pub(super) unsafe extern "C-unwind" fn planner(
 ) -> *mut pg_sys::PlannedStmt {
     // SAFETY: The arguments are the planner's, and are passed on.
     unsafe {
-        let (chain, mut after) = (chain(), None);
+        let mut after = None;
         if (*query).commandType != CmdType::CMD_SELECT
             || (*query).hasModifyingCTE
-            || chain.ours.sees_every_query
+            || (H::HOOKS.sees_every_query)()
         {
-            after =
-                guarded(|| Ok((chain.ours.plan)(Query::new(&mut *query))?.map(leave_to_context)));
+            after = guarded(|| Ok((H::HOOKS.plan)(Query::new(&mut *query))?.map(leave_to_context)));
         }
         let plan =
-            chain.planner.unwrap_or(bare::standard_planner)(query, text, options, parameters);
+            chain().planner.unwrap_or(bare::standard_planner)(query, text, options, parameters);
         if let Some(after) = after {
             guarded(|| (*after).take().map_or(Ok(()), |after| after(Plan(&mut *plan))));
         }
@@ -38,39 +37,42 @@ pub(super) unsafe extern "C-unwind" fn planner(
     }
 }
 
-pub(super) unsafe extern "C-unwind" fn executor_start(query: *mut pg_sys::QueryDesc, flags: c_int) {
+pub(super) unsafe extern "C-unwind" fn executor_start<H: Hooked>(
+    query: *mut pg_sys::QueryDesc,
+    flags: c_int,
+) {
     // SAFETY: The query is the executor's, and no frame here has anything to drop.
     unsafe {
-        let (execution, chain) = (Execution::new(query), chain());
+        let execution = Execution::new(query);
         let will_run = flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as c_int == 0;
         let is_watched =
             execution.may_store() || execution.targets_and_sequences().next().is_some();
-        if is_watched || chain.ours.sees_every_query {
-            guarded(|| (chain.ours.start)(execution, will_run));
+        if is_watched || (H::HOOKS.sees_every_query)() {
+            guarded(|| (H::HOOKS.start)(execution, will_run));
         }
-        activate(Work::Start { query, will_run }, execution.key(), || {
-            chain.start.unwrap_or(bare::standard_ExecutorStart)(query, flags);
+        activate::<H>(Work::Start { query, will_run }, execution.key(), || {
+            chain().start.unwrap_or(bare::standard_ExecutorStart)(query, flags);
         });
         if will_run && is_watched {
-            guarded(|| (chain.ours.started)(execution));
+            guarded(|| (H::HOOKS.started)(execution));
         }
     }
 }
 
-compat::executor_run_hook!(executor_run, chain().run, around_run);
+compat::executor_run_hook!(executor_run<H: Hooked>, chain().run, around_run::<H>);
 
 #[inline]
-unsafe fn around_run(query: *mut pg_sys::QueryDesc, run: impl FnOnce()) {
+unsafe fn around_run<H: Hooked>(query: *mut pg_sys::QueryDesc, run: impl FnOnce()) {
     // SAFETY: The query is the executor's, and no frame here has anything to drop.
-    unsafe { activate(Work::Run, Execution::new(query).key(), run) }
+    unsafe { activate::<H>(Work::Run, Execution::new(query).key(), run) }
 }
 
-pub(super) unsafe extern "C-unwind" fn executor_finish(query: *mut pg_sys::QueryDesc) {
+pub(super) unsafe extern "C-unwind" fn executor_finish<H: Hooked>(query: *mut pg_sys::QueryDesc) {
     // SAFETY: The query is the executor's, and no frame here has anything to drop.
     unsafe {
-        around_run(query, || chain().finish.unwrap_or(bare::standard_ExecutorFinish)(query));
+        around_run::<H>(query, || chain().finish.unwrap_or(bare::standard_ExecutorFinish)(query));
         if Execution::new(query).may_store() {
-            guarded(chain().ours.end);
+            guarded(H::HOOKS.end);
         }
     }
 }

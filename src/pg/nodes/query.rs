@@ -10,9 +10,9 @@ use crate::pg::nodes::{self, downcast, items};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Command {
-    Insert,
-    Update,
-    Merge,
+    Insert = CmdType::CMD_INSERT as isize,
+    Update = CmdType::CMD_UPDATE as isize,
+    Merge = CmdType::CMD_MERGE as isize,
 }
 
 impl Command {

@@ -60,6 +60,8 @@ pub struct File {
     buffer: Cell<pg_sys::Buffer>,
     /// How many more times the page may be pinned by that guess.
     guesses: Cell<u8>,
+    /// The transaction holds a pin on that buffer.
+    is_kept: Cell<bool>,
 }
 
 impl File {
@@ -74,6 +76,7 @@ impl File {
                 && !(is_minimal && sequence.has_new_storage()),
             buffer: Cell::new(0),
             guesses: Cell::new(0),
+            is_kept: Cell::new(false),
         }
     }
 
@@ -84,38 +87,81 @@ impl File {
     /// The caller holds a lock on the sequence.
     #[inline]
     pub fn pin(&self) -> Pinned {
+        self.kept().unwrap_or_else(|| self.pinned(session::for_subtransaction(|| self.take_pin())))
+    }
+
+    /// Pins the page until [`let_go`](Self::let_go), which must come at the transaction's end. Every
+    /// [`pin`](Self::pin) until then is free. The storage must be older than the transaction: a
+    /// rollback to a savepoint could not drop it.
+    #[inline]
+    pub fn keep(&self) {
+        if !self.is_kept.get() {
+            session::for_whole_transaction(|| self.take_pin());
+            self.is_kept.set(true);
+        }
+    }
+
+    /// No statement is running, so nothing that [`pin`](Self::pin) has returned is still in use.
+    #[inline]
+    pub fn let_go(&self) {
+        if self.is_kept.replace(false) {
+            // SAFETY: The transaction has pinned it.
+            session::for_whole_transaction(|| unsafe { bare::ReleaseBuffer(self.buffer.get()) });
+        }
+    }
+
+    #[inline]
+    fn kept(&self) -> Option<Pinned> {
+        let Self { storage, needs_wal, .. } = *self;
+        (self.is_kept.get()).then(|| Pinned {
+            buffer: self.buffer.get(),
+            storage,
+            needs_wal,
+            is_own: false,
+        })
+    }
+
+    #[inline(never)]
+    fn take_pin(&self) -> pg_sys::Buffer {
         let guesses = self.guesses.get();
         self.guesses.set(guesses.saturating_sub(1));
-        (guesses > 0).then(|| self.pin_if_cached()).flatten().unwrap_or_else(|| self.read())
+        if guesses == 0 || !self.guess() {
+            self.read();
+        }
+        self.buffer.get()
     }
 
     /// Takes no I/O and cannot wait, so it may be called after a commit or during an abort.
-    #[inline]
     fn pin_if_cached(&self) -> Option<Pinned> {
+        let pin = || session::for_subtransaction(|| self.guess());
+        self.kept().or_else(|| pin().then(|| self.pinned(self.buffer.get())))
+    }
+
+    /// Pins the buffer that the page was last found in, if it is still there.
+    #[inline]
+    fn guess(&self) -> bool {
         let buffer = self.buffer.get();
         // SAFETY: It succeeds only if the buffer holds this page. The guess is a buffer that this
         // sequence has had, so a temporary one is never taken for a shared one.
-        let pin = || unsafe { pg_sys::ReadRecentBuffer(self.storage, MAIN_FORKNUM, 0, buffer) };
-        (buffer != 0 && session::for_subtransaction(pin)).then(|| self.pinned(buffer))
+        buffer != 0 && unsafe { pg_sys::ReadRecentBuffer(self.storage, MAIN_FORKNUM, 0, buffer) }
     }
 
     /// Unlike a guess, this counts as a use when PostgreSQL looks for a buffer to evict.
     #[cold]
-    fn read(&self) -> Pinned {
+    fn read(&self) {
         let relation = Relation::reopen(self.sequence).expect("a locked sequence exists");
         // SAFETY: The relation is open, and a sequence has a block 0.
-        let pin = || unsafe { pg_sys::ReadBuffer(relation.as_ptr(), 0) };
-        let pinned = self.pinned(session::for_subtransaction(pin));
+        let buffer = unsafe { pg_sys::ReadBuffer(relation.as_ptr(), 0) };
+        let pinned = ManuallyDrop::new(self.pinned(buffer));
         if relation.facts().persistence == Persistence::Unlogged && pinned.is_blank() {
             pinned.reset_from_init_fork(&relation);
         }
-        self.buffer.set(pinned.buffer);
+        self.buffer.set(buffer);
         self.guesses.set(63);
-        pinned
     }
 
     fn pinned(&self, buffer: pg_sys::Buffer) -> Pinned {
-        Pinned { buffer, storage: self.storage, needs_wal: self.needs_wal }
+        Pinned { buffer, storage: self.storage, needs_wal: self.needs_wal, is_own: true }
     }
 
     /// Runs `change` once the transaction has committed, unless the page has left the buffers.
@@ -157,12 +203,21 @@ pub struct Pinned {
     buffer: pg_sys::Buffer,
     storage: Storage,
     needs_wal: bool,
+    /// False if the pin is the transaction's.
+    is_own: bool,
 }
 
 impl Pinned {
     /// For the end of a transaction, when dropping it would leave the pin to PostgreSQL.
     fn release(self) {
-        unpin(ManuallyDrop::new(self).buffer);
+        ManuallyDrop::new(self).unpin();
+    }
+
+    fn unpin(&self) {
+        if self.is_own {
+            // SAFETY: It has been pinned in this subtransaction.
+            session::for_subtransaction(|| unsafe { bare::ReleaseBuffer(self.buffer) });
+        }
     }
 
     /// Without the buffer's lock, only a "no" can be trusted.
@@ -222,17 +277,11 @@ impl Pinned {
     }
 }
 
-#[inline]
-fn unpin(buffer: pg_sys::Buffer) {
-    // SAFETY: Callers have pinned it in this subtransaction.
-    session::for_subtransaction(|| unsafe { bare::ReleaseBuffer(buffer) });
-}
-
 impl Drop for Pinned {
     #[inline]
     fn drop(&mut self) {
-        if !session::is_aborting() {
-            unpin(self.buffer);
+        if self.is_own && !session::is_aborting() {
+            self.unpin();
         }
     }
 }
@@ -356,6 +405,7 @@ impl Page<'_> {
     }
 
     /// Writes the exact value to the WAL, in the record that `nextval` and `setval` use.
+    #[inline(never)]
     pub fn log(&mut self) {
         assert!(self.may_log, "this page must not be logged");
         // SAFETY: The page is locked, and the record's data is in it or in `self`. Any failure in

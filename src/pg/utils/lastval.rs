@@ -94,7 +94,7 @@ pub fn peek() -> Option<i64> {
     })
 }
 
-#[inline]
+#[inline(always)]
 fn find(sequence: Oid) -> Option<*mut Entry> {
     // SAFETY: Not null means live: both pointers are cleared when the table goes.
     if unsafe { RECENT.get().as_ref() }.is_none_or(|entry| entry.sequence != sequence) {
@@ -119,6 +119,7 @@ fn make(sequence: Oid) -> Result<*mut Entry> {
     find(sequence).filter(is_as_made).ok_or_else(unknown_layout)
 }
 
+#[inline(never)]
 fn look_up(sequence: Oid) -> *mut Entry {
     if TABLE.get().is_null() {
         let Some(table) = find_table() else { return ptr::null_mut() };

@@ -1,4 +1,4 @@
-//! Memory contexts, as a way to learn that something has ended.
+//! Memory contexts, also as a way to learn that something has ended.
 
 use std::ffi::{CStr, c_void};
 use std::{iter, ptr};
@@ -6,7 +6,24 @@ use std::{iter, ptr};
 use pgrx::pg_sys::{self, MemoryContext};
 
 use crate::error::Result;
+use crate::pg::ffi::bare;
 use crate::pg::utils::entry::guarded;
+
+/// Room for a `T`, which lasts as long as `context`.
+///
+/// # Safety
+/// `context` is valid.
+#[inline]
+pub unsafe fn allocate<T>(context: MemoryContext) -> *mut T {
+    const { assert!(align_of::<T>() <= pg_sys::MAXIMUM_ALIGNOF as usize) };
+    // SAFETY: As the caller promises. The first try raises no error, and so needs no guard.
+    unsafe {
+        let flags = pg_sys::MCXT_ALLOC_NO_OOM.cast_signed();
+        let place = bare::MemoryContextAllocExtended(context, size_of::<T>(), flags);
+        if place.is_null() { pg_sys::MemoryContextAlloc(context, size_of::<T>()) } else { place }
+            .cast()
+    }
+}
 
 /// Calls `callback` once, when `context` is next reset or deleted.
 ///
@@ -20,12 +37,9 @@ where
         // SAFETY: The argument was written below, and the context's memory is not yet freed.
         unsafe { guarded(callback.cast::<F>().read()) }
     }
-    const { assert!(align_of::<F>() <= pg_sys::MAXIMUM_ALIGNOF as usize) };
     // SAFETY: The entry lives in the context that it is registered with, as is required.
     unsafe {
-        let size = size_of::<(pg_sys::MemoryContextCallback, F)>();
-        let entry =
-            pg_sys::MemoryContextAlloc(context, size).cast::<(pg_sys::MemoryContextCallback, F)>();
+        let entry = allocate::<(pg_sys::MemoryContextCallback, F)>(context);
         let arg = (&raw mut (*entry).1).cast();
         let header =
             pg_sys::MemoryContextCallback { func: Some(call::<F>), arg, next: ptr::null_mut() };
@@ -48,7 +62,10 @@ pub unsafe fn children(parent: MemoryContext) -> impl Iterator<Item = MemoryCont
 
 /// # Safety
 /// `label` is null or a C string.
+#[inline]
 pub unsafe fn is_labelled(label: *const std::ffi::c_char, wanted: &CStr) -> bool {
     // SAFETY: As the caller promises.
-    !label.is_null() && unsafe { CStr::from_ptr(label) } == wanted
+    let byte = |index| unsafe { label.cast::<u8>().add(index).read() };
+    // Most differ at once, so this is cheaper than measuring the label. It stops at its end too.
+    !label.is_null() && (0..).zip(wanted.to_bytes_with_nul()).all(|(index, &it)| byte(index) == it)
 }

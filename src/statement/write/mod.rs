@@ -89,7 +89,7 @@ struct State {
     rules: rules::Statement,
     /// Opened for the first row that needs it.
     counter: Option<Counter>,
-    trail: Option<Trail>,
+    trail: Option<Box<Trail>>,
     replies: Option<Box<Replies>>,
 }
 
@@ -101,7 +101,7 @@ pub struct Ids {
 }
 
 impl Write {
-    #[inline]
+    #[inline(always)]
     pub fn new(table: Rc<Table>, way: Way, source: Source) -> Rc<Self> {
         let is_like_mysql = table.is_in_partitions && settings::emulates();
         let mode = if is_like_mysql { LockMode::Partitioned } else { settings::lock_mode() };
@@ -125,7 +125,7 @@ impl Write {
     }
 
     /// Takes over the node's rows from our triggers, as far as that is possible.
-    #[inline]
+    #[inline(always)]
     pub fn listen_to(self: &Rc<Self>, writer: Writer<'_>, key: usize, extension: &Extension) {
         let (insert, shape) = (extension.trigger(Role::Assign), self.table.shape());
         let (has_ours, has_users) = if self.table.is_partitioned {
@@ -181,7 +181,7 @@ impl Write {
         Ok(id)
     }
 
-    #[inline]
+    #[inline(always)]
     fn leave_trail(&self, state: &mut State, id: i64) {
         if let Some(trail) = &mut state.trail {
             let line = if self.way == Way::Copy { copy::current_line() } else { None };
@@ -224,7 +224,7 @@ impl Write {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn settle(&self, state: &mut State) -> Result<()> {
         match state.row {
             Row::None => Ok(()),
@@ -236,7 +236,7 @@ impl Write {
     }
 
     /// Ends a write that has succeeded, and lets go of the counter.
-    #[inline]
+    #[inline(always)]
     pub fn end(&self) -> Result<Ids> {
         let state = &mut *self.state.borrow_mut();
         self.settle(state)?;
@@ -297,7 +297,7 @@ impl Write {
             return None;
         }
         let trail = state.trail.take();
-        let last_line = trail.as_ref().and_then(Trail::last_line);
+        let last_line = trail.as_ref().and_then(|trail| trail.last_line());
         let is_at_row = self.way != Way::Copy || failure.copy_line == last_line;
         let earlier = trail.and_then(|trail| match (unreferenced, failure.copy_line) {
             (Some(id), _) => trail.at_id(id),
@@ -403,7 +403,7 @@ impl Listener for Write {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn open<'a>(counter: &'a mut Option<Counter>, table: &Rc<Table>) -> Result<&'a mut Counter> {
     match counter {
         Some(counter) => Ok(counter),

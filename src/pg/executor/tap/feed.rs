@@ -14,8 +14,8 @@ use crate::pg::executor::execution::Writer;
 use crate::pg::executor::row;
 use crate::pg::ffi::bare;
 use crate::pg::nodes::items;
-use crate::pg::nodes::query::Command;
 use crate::pg::utils::entry::guarded;
+use crate::pg::utils::memory;
 
 #[derive(Default)]
 pub(super) struct Feed {
@@ -40,15 +40,14 @@ impl Tap {
         }
     }
 
+    #[inline(never)]
     pub(super) fn intercept_merge_actions(&self) {
         // SAFETY: The node is set up and has not run.
         unsafe {
-            if self.writer().command() == Some(Command::Merge) {
-                let actions = self.own_targets().map(|it| compat::merge_insert_actions(&*it.0));
-                for action in actions.flat_map(|list| items::<pg_sys::MergeActionState>(list)) {
-                    if (*action.mas_action).commandType == CmdType::CMD_INSERT {
-                        action.mas_proj = MergeInsert::around(action.mas_proj, self);
-                    }
+            let actions = self.own_targets().map(|it| compat::merge_insert_actions(&*it.0));
+            for action in actions.flat_map(|list| items::<pg_sys::MergeActionState>(list)) {
+                if (*action.mas_action).commandType == CmdType::CMD_INSERT {
+                    action.mas_proj = MergeInsert::around(action.mas_proj, self);
                 }
             }
         }
@@ -79,6 +78,7 @@ impl Tap {
 
     /// # Safety
     /// `slot` holds a row of the node below, and keeps it while the copy is in use.
+    #[inline(never)]
     unsafe fn copy_of(&self, slot: *mut TupleTableSlot) -> *mut TupleTableSlot {
         // SAFETY: Both slots have the same columns. The executor frees the spare one.
         unsafe {
@@ -151,8 +151,7 @@ impl MergeInsert {
     ) -> *mut pg_sys::ProjectionInfo {
         // SAFETY: `ExecProject` needs only the copied slot and context, and the function to call.
         unsafe {
-            let memory = (*(*tap.node).ps.state).es_query_cxt;
-            let place = pg_sys::MemoryContextAlloc(memory, size_of::<Self>()).cast::<Self>();
+            let place = memory::allocate::<Self>((*(*tap.node).ps.state).es_query_cxt);
             place.write(Self { projection: original.read(), original, tap });
             (*place).projection.pi_state.evalfunc = Some(Self::project);
             (*place).projection.pi_state.evalfunc_private = place.cast();

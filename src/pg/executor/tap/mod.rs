@@ -18,7 +18,6 @@ use self::feed::Feed;
 use self::probe::Probes;
 use self::target::Target;
 use crate::error::Result;
-use crate::pg::catalog::trigger::Firing;
 use crate::pg::executor::execution::Writer;
 use crate::pg::executor::row::{self, IdColumn};
 use crate::pg::executor::trigger::TriggerCall;
@@ -27,6 +26,7 @@ use crate::pg::nodes;
 use crate::pg::nodes::query::Command;
 use crate::pg::utils::call::Call;
 use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::memory;
 
 /// Hears of a node's rows, by their ids. A method that returns an id gives it to the row.
 pub trait Listener {
@@ -88,9 +88,13 @@ impl Writer<'_> {
     /// Whether a row that is inserted into the named table meets this trigger, and any other before.
     pub fn insert_triggers(self, function: Oid) -> (bool, bool) {
         // SAFETY: The node has opened its table.
-        let target = unsafe { Target::new((*self.node).rootResultRelInfo) };
-        let firing = Firing::BEFORE_INSERT_ROW;
-        (target.fires(firing, |it| it == function), target.fires(firing, |it| it != function))
+        unsafe { Target::new((*self.node).rootResultRelInfo) }.insert_triggers(function)
+    }
+
+    /// Turns a function's AFTER UPDATE triggers off, in the named table.
+    pub fn skip_update_trigger(self, function: Oid) {
+        // SAFETY: The node has opened its table.
+        unsafe { Target::new((*self.node).rootResultRelInfo) }.skip_update_trigger(function);
     }
 
     /// Tells `listener` of this node's rows until its executor ends. `key` is the statement's.
@@ -100,7 +104,7 @@ impl Writer<'_> {
         // The node's targets are open.
         unsafe {
             let memory = (*(*self.node).ps.state).es_query_cxt;
-            let place = pg_sys::MemoryContextAlloc(memory, size_of::<Tap>()).cast::<Tap>();
+            let place = memory::allocate::<Tap>(memory);
             let (func, arg) = (Some(remove as _), place.cast());
             place.write(Tap {
                 end: pg_sys::MemoryContextCallback { func, arg, next: ptr::null_mut() },
@@ -116,12 +120,17 @@ impl Writer<'_> {
             });
             bare::MemoryContextRegisterResetCallback(memory, &raw mut (*place).end);
             let tap = &*place;
-            let is_covered = |target: &Target<'_>| {
-                target.0 == tap.root() || target.child().is_none_or(|it| tap.listener.covers(it))
-            };
-            tap.own_targets().filter(is_covered).for_each(|target| tap.prepare(target));
+            tap.prepare(Target::new(tap.root()));
+            if (*self.node).mt_nrels > 1 || (*self.node).resultRelInfo != tap.root() {
+                tap.prepare_all(tap.own_targets().filter(|target| {
+                    target.0 != tap.root()
+                        && target.child().is_none_or(|it| tap.listener.covers(it))
+                }));
+            }
             tap.intercept_rows();
-            tap.intercept_merge_actions();
+            if self.command() == Some(Command::Merge) {
+                tap.intercept_merge_actions();
+            }
             if self.is_taken_over {
                 Target::new(tap.root()).fire_before_statement(triggers.insert);
             }
@@ -192,11 +201,18 @@ impl Tap {
     /// the row's end.
     #[inline]
     fn prepare_new_partitions(&self) {
-        self.new_partitions().for_each(|partition| self.prepare(partition));
+        if self.partitions_seen.get() < self.all_partitions().len() {
+            self.prepare_all(self.new_partitions());
+        }
+    }
+
+    #[inline(never)]
+    fn prepare_all<'a>(&self, targets: impl Iterator<Item = Target<'a>>) {
+        targets.for_each(|target| self.prepare(target));
     }
 
     fn is_seen_in(&self, target: Target<'_>) -> bool {
-        target.fires(Firing::BEFORE_INSERT_ROW, |function| function == self.triggers.insert)
+        target.insert_triggers(self.triggers.insert).0
     }
 
     fn prepare(&self, target: Target<'_>) {
@@ -205,12 +221,13 @@ impl Tap {
         if writer.command() != Some(Command::Update)
             && (target.0 == self.root() || target.child().is_none())
         {
-            if !self.is_seen_in(target) {
+            let (has_ours, has_others) = target.insert_triggers(self.triggers.insert);
+            if !has_ours {
                 self.listener.loses_sight();
-            } else if !self.triggers.keeps_insert {
+            } else if !has_others && !self.triggers.keeps_insert {
                 let may_batch =
                     writer.command() == Some(Command::Insert) && !writer.has_on_conflict();
-                target.skip_insert_trigger(self.triggers.insert, may_batch);
+                target.skip_insert_triggers(may_batch);
             }
         }
         // A foreign table tells of an update only afterwards, so there the trigger has to.

@@ -11,6 +11,7 @@ use super::Tap;
 use super::target::Target;
 use crate::error::Result;
 use crate::pg::utils::entry::guarded;
+use crate::pg::utils::memory;
 
 /// The tests and their compiled forms, with a list of each. All of a tap's targets share them.
 pub(super) struct Probes {
@@ -26,21 +27,26 @@ impl Tap {
     pub(super) fn add_probes(&self, target: Target<'_>) {
         // SAFETY: The executor reads the two lists side by side, and changes neither.
         unsafe {
-            let caller = pg_sys::MemoryContextSwitchTo((*(*self.node).ps.state).es_query_cxt);
-            let [tests, states] = &mut (*self.probes()).lists;
+            let memory = (*(*self.node).ps.state).es_query_cxt;
+            let [tests, states] = &mut (*self.probes(memory)).lists;
             let append = |own: *mut pg_sys::List, ours: *mut pg_sys::List| {
-                if own.is_null() { ours } else { pg_sys::list_concat_copy(own, ours) }
+                if own.is_null() {
+                    return ours;
+                }
+                let caller = pg_sys::MemoryContextSwitchTo(memory);
+                let both = pg_sys::list_concat_copy(own, ours);
+                pg_sys::MemoryContextSwitchTo(caller);
+                both
             };
             let target = &mut *target.0;
             target.ri_WithCheckOptions = append(target.ri_WithCheckOptions, tests);
             target.ri_WithCheckOptionExprs = append(target.ri_WithCheckOptionExprs, states);
-            pg_sys::MemoryContextSwitchTo(caller);
         }
     }
 
     /// # Safety
-    /// The executor's memory context is current.
-    unsafe fn probes(&self) -> *mut Probes {
+    /// `memory` is the executor's.
+    unsafe fn probes(&self, memory: pg_sys::MemoryContext) -> *mut Probes {
         if !self.probes.get().is_null() {
             return self.probes.get();
         }
@@ -50,7 +56,11 @@ impl Tap {
         ];
         let length = if self.writer().tells_of_writes() { 2 } else { 1 };
         // SAFETY: All zeroes is a valid value, and nothing in it moves.
-        let probes = unsafe { &mut *pg_sys::palloc0(size_of::<Probes>()).cast::<Probes>() };
+        let probes = unsafe {
+            let place = memory::allocate::<Probes>(memory);
+            place.write_bytes(0, 1);
+            &mut *place
+        };
         for (index, (kind, evaluate)) in kinds.into_iter().enumerate() {
             let (test, state) = (&mut probes.tests[index], &mut probes.states[index]);
             (test.type_, test.kind) = (NodeTag::T_WithCheckOption, kind);

@@ -32,10 +32,13 @@ impl<'a> Target<'a> {
         self.triggers().as_mut_ptr_range().contains(&trigger)
     }
 
-    /// Whether a trigger with a function that `is_wanted` fires at `firing`.
+    /// Whether a row that is inserted meets this BEFORE trigger, and whether it meets any other.
     #[inline]
-    pub fn fires(self, firing: Firing, is_wanted: impl Fn(Oid) -> bool) -> bool {
-        self.triggers().iter().any(|trigger| is_wanted(trigger.tgfoid) && fires(trigger, firing))
+    pub fn insert_triggers(self, function: Oid) -> (bool, bool) {
+        let firing = self.triggers().iter().filter(|it| fires(it, Firing::BEFORE_INSERT_ROW));
+        firing.fold((false, false), |(this, other), trigger| {
+            (this || trigger.tgfoid == function, other || trigger.tgfoid != function)
+        })
     }
 
     pub fn table(self) -> Oid {
@@ -56,12 +59,9 @@ impl<'a> Target<'a> {
         unsafe { (*self.0).ri_FdwRoutine.is_null() }
     }
 
-    /// Spares rows the BEFORE INSERT triggers, if this is the only one.
+    /// Spares rows the BEFORE INSERT triggers, of which it must have one.
     #[inline]
-    pub fn skip_insert_trigger(self, function: Oid, may_batch: bool) {
-        if self.fires(Firing::BEFORE_INSERT_ROW, |other| other != function) {
-            return;
-        }
+    pub fn skip_insert_triggers(self, may_batch: bool) {
         // SAFETY: The descriptor exists, since the trigger does. A foreign table's wrapper has
         // refused batches on account of the trigger, and is asked again before its first row.
         unsafe {
@@ -80,6 +80,7 @@ impl<'a> Target<'a> {
     }
 
     /// Makes the BEFORE INSERT trigger of a table that stores no rows itself fire for the statement.
+    #[cold]
     pub fn fire_before_statement(self, function: Oid) {
         if let Some(trigger) = self.triggers().iter_mut().find(|it| it.tgfoid == function) {
             trigger.tgtype &= !(pg_sys::TRIGGER_TYPE_ROW as i16);
@@ -89,6 +90,7 @@ impl<'a> Target<'a> {
     }
 
     /// Turns a function's AFTER UPDATE triggers off. Returns whether any would have fired.
+    #[inline]
     pub fn skip_update_trigger(self, function: Oid) -> bool {
         let firing = Firing::AFTER_UPDATE_ROW;
         let is_wanted = |it: &&mut pg_sys::Trigger| it.tgfoid == function && fires(it, firing);
@@ -96,7 +98,7 @@ impl<'a> Target<'a> {
         if self.triggers().iter_mut().filter(is_wanted).map(turn_off).count() == 0 {
             return false;
         }
-        if !self.fires(firing, |_| true) {
+        if !self.triggers().iter().any(|it| fires(it, firing)) {
             // SAFETY: The descriptor exists, since the trigger does.
             unsafe { (*(*self.0).ri_TrigDesc).trig_update_after_row = false };
         }
