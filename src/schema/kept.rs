@@ -7,6 +7,7 @@ use crate::catalog::{Role, Table, family};
 use crate::counter::Counter;
 use crate::counter::sequence::Ledger;
 use crate::error::{Error, Result};
+use crate::pg::catalog::Class;
 use crate::pg::catalog::relation::{Column, Generation, Lock, Relation};
 use crate::pg::catalog::trigger::{Enabled, Trigger};
 use crate::pg::utils::sql;
@@ -103,6 +104,9 @@ impl Kept {
             super::set_persistent(&former.table, true)?;
             sql::execute(&format!("ALTER SEQUENCE {} OWNED BY NONE", sql::relation(old)));
             super::take_new_sequence(oid, former.position)?;
+            if catalog::dependents(Class::Relation, old).is_empty() {
+                sql::execute(&format!("DROP SEQUENCE {}", sql::relation(old)));
+            }
         }
         let table = Table::require(oid)?;
         super::check_sequence(table.sequence)?;
