@@ -59,6 +59,10 @@ FIRST_USES = {
     ),
     # The sequence changes type too, so its id goes with the rollback.
     "renumber_undone": (PLAIN, undone(f"ALTER TABLE t ALTER id TYPE int USING -id; {INSERT}"), 4),
+    "table_dropped": (PLAIN, undone("DROP TABLE t") + "; SELECT nextval('t_id_seq')", 5),
+    "renamed": (PLAIN, undone("ALTER TABLE t RENAME TO r; DELETE FROM r"), 4),
+    "clustered": (PLAIN, undone("CLUSTER t USING t_pkey; DELETE FROM t"), 4),
+    "hidden_by_policy": (PLAIN, undone(f"CREATE POLICY p ON t USING (false); {INSERT}"), 5),
     "bystander": (PARTITIONED, undone("TRUNCATE filled; INSERT INTO unrelated DEFAULT VALUES"), 4),
 }
 

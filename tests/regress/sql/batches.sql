@@ -50,6 +50,10 @@ TRUNCATE t;
 SELECT autoinc.set_next_value('t', 101);
 INSERT INTO t (id) SELECT unnest('{1,NULL,5,NULL}'::int[]);
 SELECT state('t');
+-- So it does through a WITH query.
+TRUNCATE t;
+WITH batch (id) AS (VALUES (0), (0), (0), (0)) INSERT INTO t (id) SELECT id FROM batch;
+SELECT state('t');
 -- The same plan is a bulk insert without the setting.
 SET autoinc.emulate = off;
 TRUNCATE t;

@@ -15,3 +15,5 @@ FROM pg_depend
 LEFT JOIN pg_proc ON pg_proc.oid = objid
 WHERE refobjid = (SELECT oid FROM pg_extension WHERE extname = 'innodb_autoinc') AND deptype = 'e'
   AND objid NOT IN (SELECT oid FROM pg_type WHERE typtype <> 'd');
+-- A tool that compares schemas finds no sequence of ours to drop.
+SELECT count(*) FROM information_schema.sequences WHERE sequence_schema = 'autoinc';

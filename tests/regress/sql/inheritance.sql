@@ -60,3 +60,8 @@ SELECT autoinc.attach('t', 'id');
 ALTER TABLE base ALTER id TYPE bigint;
 INSERT INTO t VALUES (5000000000), (NULL) RETURNING id;
 DROP TABLE base CASCADE;
+-- No table can draw from two counters.
+CREATE TABLE a (id innodb_autoinc PRIMARY KEY);
+CREATE TABLE b (key innodb_autoinc PRIMARY KEY);
+CREATE TABLE ab () INHERITS (a, b);
+DROP TABLE a, b;

@@ -16,4 +16,8 @@ UPDATE t SET id = 60 WHERE id = 50;
 SELECT state('t');
 INSERT INTO t (u) VALUES (1) ON CONFLICT (u) DO UPDATE SET u = 10;
 SELECT state('t');
+-- An explicit id that DO UPDATE stores leaves the statement's later rows to their block.
+INSERT INTO t VALUES (NULL, 20), (100, 2), (NULL, 21) ON CONFLICT (u) DO UPDATE SET id = excluded.id
+RETURNING id;
+SELECT autoinc.next_value('t');
 DROP TABLE t;
