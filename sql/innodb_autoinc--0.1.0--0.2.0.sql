@@ -18,6 +18,14 @@ WHERE classid OPERATOR(pg_catalog.=) 'pg_catalog.pg_namespace'::pg_catalog.regcl
 
 DROP FUNCTION begin_row, row_written;
 
+-- Beside pglogical a table has two triggers on follow_update, by which the view used to find it.
+CREATE OR REPLACE VIEW tables AS
+SELECT t.tgrelid::regclass AS table_name, s.column_name, s.next_value, s.max_value,
+       round(100.0 * s.used / s.max_value, 4) AS percent_used,
+       s.persistent, s.unused_ids, s.lock_waits
+FROM pg_catalog.pg_trigger AS t, LATERAL table_status(t.tgrelid) AS s
+WHERE t.tgfoid = 'assign_id'::regproc AND t.tgparentid = 0;
+
 CREATE SEQUENCE insert_id;
 COMMENT ON SEQUENCE insert_id IS
     'internal: what lastval() reads under autoinc.emulate; it never moves';

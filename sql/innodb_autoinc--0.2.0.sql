@@ -152,7 +152,7 @@ SELECT t.tgrelid::regclass AS table_name, s.column_name, s.next_value, s.max_val
        round(100.0 * s.used / s.max_value, 4) AS percent_used,
        s.persistent, s.unused_ids, s.lock_waits
 FROM pg_catalog.pg_trigger AS t, LATERAL autoinc.table_status(t.tgrelid) AS s
-WHERE t.tgfoid = 'autoinc.follow_update'::regproc AND t.tgparentid = 0;
+WHERE t.tgfoid = 'autoinc.assign_id'::regproc AND t.tgparentid = 0;
 COMMENT ON VIEW autoinc.tables IS 'managed tables that the current user has a privilege on';
 GRANT SELECT ON autoinc.tables TO PUBLIC;
 
