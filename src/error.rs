@@ -64,7 +64,7 @@ pub enum Error {
     Underived { table: String },
     #[error("a row of table \"{table}\" has gone to a partition that gives no ids")]
     Unnumbered { table: String },
-    #[error("cannot give ids to rows of table \"{table}\" on a worker")]
+    #[error("the counter of table \"{table}\" cannot be used on a worker")]
     OnWorker { table: String },
     #[error("the session's insert ids are not known on a worker")]
     InsertIdOnWorker,

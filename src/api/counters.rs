@@ -50,7 +50,7 @@ fn set_persistent(call: &Call) -> Result<()> {
 fn sync(call: &Call) -> Result<i64> {
     session::prevent_if_read_only(c"autoinc.sync()");
     let relation = schema::lock_own_table(required(call.oid(0), "tbl")?, Lock::AccessShare)?;
-    let table = Table::require(relation.oid())?;
+    let table = Table::require_here(relation.oid())?;
     schema::catch_up(&table)?;
     value_in_force(&table)
 }
@@ -63,7 +63,7 @@ fn lock_out_writers(call: &Call, function: &'static std::ffi::CStr) -> Result<Rc
     for member in family::members(oid).into_iter().filter_map(Relation::reopen) {
         member.check_not_in_use(c"change the counter of");
     }
-    Table::require(oid)
+    Table::require_here(oid)
 }
 
 fn value_in_force(table: &Rc<Table>) -> Result<i64> {

@@ -64,5 +64,5 @@ fn visible_table(oid: Oid) -> Result<(Rc<Table>, Relation)> {
     if relation.facts().belongs_to_other_session() {
         return Err(denied());
     }
-    Ok((Table::require(oid)?, relation))
+    Ok((Table::require_here(oid)?, relation))
 }

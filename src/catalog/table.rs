@@ -89,6 +89,15 @@ impl Table {
         }
     }
 
+    /// [`require`](Self::require), except on a Citus worker, whose copy of the sequence is no counter.
+    pub fn require_here(oid: Oid) -> Result<Rc<Self>> {
+        let table = Self::require(oid)?;
+        if table.is_distributed && !citus::is_coordinator() {
+            return Err(Error::OnWorker { table: table.name() });
+        }
+        Ok(table)
+    }
+
     /// The name of the table that the counter belongs to.
     #[cold]
     pub fn name(&self) -> String {

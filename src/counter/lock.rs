@@ -9,6 +9,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::sequence::shared;
+use crate::neighbours::timescale;
 use crate::pg::Oid;
 use crate::pg::storage::lock::{Mode, TableLock};
 use crate::pg::utils::local::BackendLocal;
@@ -29,10 +30,20 @@ pub(super) fn is_claimed(table: Oid) -> bool {
     claims_on(table).load(SeqCst) != 0
 }
 
+/// `None` where the holder may be waiting for this transaction, for a reason that InnoDB does not have.
+/// The caller then goes out of turn, as `nextval` does, and the holder's ids are not consecutive.
+fn acquire(table: Oid, mode: Mode, waits: &mut u64) -> Option<TableLock> {
+    TableLock::acquire(table, mode, || {
+        let will_wait = !timescale::bars_new_chunks(table);
+        *waits += u64::from(will_wait);
+        will_wait
+    })
+}
+
 /// Waits for the holder, and for those queued to become one. None can until the result is dropped.
 #[cold]
-pub(super) fn take_turn(table: Oid, waits: &mut u64) -> TableLock {
-    TableLock::acquire(table, Mode::Share, || *waits += 1)
+pub(super) fn take_turn(table: Oid, waits: &mut u64) -> Option<TableLock> {
+    acquire(table, Mode::Share, waits)
 }
 
 #[inline]
@@ -71,9 +82,9 @@ pub(super) struct Holder {
 impl Holder {
     /// Claims first, so that later inserts queue behind us and cannot starve us.
     #[inline(never)]
-    pub(super) fn acquire(table: Oid, waits: &mut u64) -> Self {
+    pub(super) fn acquire(table: Oid, waits: &mut u64) -> Option<Self> {
         let claim = Claim::new(table);
-        let lock = TableLock::acquire(table, Mode::Exclusive, || *waits += 1);
-        Self { _lock: lock, _claim: claim }
+        let lock = acquire(table, Mode::Exclusive, waits)?;
+        Some(Self { _lock: lock, _claim: claim })
     }
 }

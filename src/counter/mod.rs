@@ -244,7 +244,7 @@ impl Counter {
     #[inline]
     pub fn hold_lock(&mut self) {
         if self.holder.is_none() {
-            self.holder = Some(Holder::acquire(self.table.root, &mut self.lock_waits));
+            self.holder = Holder::acquire(self.table.root, &mut self.lock_waits);
         }
     }
 

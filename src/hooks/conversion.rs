@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::neighbours::{citus, timescale};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::trigger;
+use crate::pg::catalog::{self, Class, trigger};
 use crate::pg::utils::guc;
 use crate::schema;
 
@@ -17,29 +17,37 @@ pub fn is_one(function: &CStr) -> bool {
         .is_ok_and(|name| name == timescale::CONVERSION || citus::CONVERSIONS.contains(&name))
 }
 
-/// The table stays as managed or plain as it was, and its rows keep their ids.
-pub fn around(table: Oid, convert: &mut dyn FnMut()) -> Result<()> {
-    let is_managed = schema::check_owner(table).is_ok() && family::counter_of(table).is_some();
+/// Each table stays as managed or plain as it was, and its rows keep their ids.
+pub fn around(class: Class, oid: Oid, convert: &mut dyn FnMut()) -> Result<()> {
+    let tables = if class == Class::Schema { relations_in(oid) } else { vec![oid] };
+    let is_managed =
+        |&it: &Oid| schema::check_owner(it).is_ok() && family::counter_of(it).is_some();
+    let managed: Vec<_> = tables.iter().copied().filter(is_managed).collect();
     let mut convert = || {
         guc::with(c"autoinc.manage_new_tables", c"off", || {
             guc::with(c"autoinc.no_auto_value_on_zero", c"on", &mut *convert);
         });
     };
-    if !is_managed || !citus::is_installed() {
+    if managed.is_empty() || !citus::is_installed() {
         convert();
         return Ok(());
     }
     // Citus still has its say about the user's own triggers.
-    if has_only_our_triggers(table) {
+    if tables.into_iter().all(has_only_our_triggers) {
         citus::allowing_triggers(convert)
     } else {
         convert()
     }
-    let _lock = Relation::visit(table, Lock::AccessShare);
-    match _lock.as_ref().and_then(|_| Table::find(table)).filter(|table| table.is_distributed) {
-        Some(table) => schema::set_persistent(&table, true),
-        None => Ok(()),
-    }
+    managed.into_iter().try_for_each(|table| {
+        let lock = Relation::visit(table, Lock::AccessShare);
+        let table = lock.as_ref().and_then(|_| Table::find(table)).filter(|it| it.is_distributed);
+        table.map_or(Ok(()), |table| schema::set_persistent(&table, true))
+    })
+}
+
+fn relations_in(schema: Oid) -> Vec<Oid> {
+    let objects = catalog::dependents(Class::Schema, schema).into_iter();
+    objects.filter(|it| it.class == Class::Relation).map(|it| it.oid).collect()
 }
 
 fn has_only_our_triggers(table: Oid) -> bool {

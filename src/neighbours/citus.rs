@@ -9,11 +9,13 @@ use crate::pg::catalog::{self, Class};
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::{guc, intercept};
 
-/// The functions that make a table, their first argument, anew or into a table of Citus's.
-pub const CONVERSIONS: [&str; 7] = [
+/// The functions that make tables anew or into Citus's. The first argument is one, or their schema.
+pub const CONVERSIONS: [&str; 9] = [
     "alter_distributed_table",
     "alter_table_set_access_method",
     "citus_add_local_table_to_metadata",
+    "citus_schema_distribute",
+    "citus_schema_undistribute",
     "create_distributed_table",
     "create_distributed_table_concurrently",
     "create_reference_table",

@@ -1,6 +1,7 @@
 //! TimescaleDB. A hypertable's chunks are its inheritance children, and get copies of its triggers.
 
 use crate::pg::Oid;
+use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::catalog::{self, Class};
 use crate::pg::utils::{guc, sql};
 
@@ -18,6 +19,12 @@ pub fn is_loaded() -> bool {
 
 pub fn is_hypertable(table: Oid) -> bool {
     count_dimensions(table, "true") > 0
+}
+
+/// Whoever has made a chunk keeps all others from making one, until the transaction ends.
+pub fn bars_new_chunks(table: Oid) -> bool {
+    let is_held = |it: Relation| it.is_locked(Lock::ShareUpdateExclusive);
+    is_loaded() && Relation::visit(table, Lock::AccessShare).is_some_and(is_held)
 }
 
 pub fn is_partitioned_by(table: Oid, column: &str) -> bool {

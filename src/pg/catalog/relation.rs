@@ -16,6 +16,7 @@ pub enum Lock {
     Held = pg_sys::NoLock as i32,
     AccessShare = pg_sys::AccessShareLock as i32,
     RowExclusive = pg_sys::RowExclusiveLock as i32,
+    ShareUpdateExclusive = pg_sys::ShareUpdateExclusiveLock as i32,
     ShareRowExclusive = pg_sys::ShareRowExclusiveLock as i32,
     AccessExclusive = pg_sys::AccessExclusiveLock as i32,
 }
@@ -137,10 +138,13 @@ impl Relation {
 
     /// Whether this transaction holds the lock that DDL takes.
     pub fn is_locked_exclusively(&self) -> bool {
+        self.is_locked(Lock::AccessExclusive)
+    }
+
+    /// Whether this transaction holds that very lock.
+    pub fn is_locked(&self, lock: Lock) -> bool {
         // SAFETY: The relation is open.
-        unsafe {
-            pg_sys::CheckRelationLockedByMe(self.as_ptr(), Lock::AccessExclusive as i32, false)
-        }
+        unsafe { pg_sys::CheckRelationLockedByMe(self.as_ptr(), lock as i32, false) }
     }
 
     /// Raises an error if a running statement of this session has the relation open too.

@@ -20,8 +20,8 @@ pub struct TableLock {
 }
 
 impl TableLock {
-    /// Takes the lock, calling `on_wait` first if that means waiting.
-    pub fn acquire(table: Oid, mode: Mode, on_wait: impl FnOnce()) -> Self {
+    /// Takes the lock, unless that means waiting and `will_wait` declines.
+    pub fn acquire(table: Oid, mode: Mode, will_wait: impl FnOnce() -> bool) -> Option<Self> {
         let tag = pg_sys::LOCKTAG {
             locktag_field1: session::database().to_u32(),
             locktag_field2: pg_sys::RelationRelationId.to_u32(),
@@ -37,10 +37,12 @@ impl TableLock {
             })
         };
         if acquire(true) == pg_sys::LockAcquireResult::LOCKACQUIRE_NOT_AVAIL {
-            on_wait();
+            if !will_wait() {
+                return None;
+            }
             acquire(false);
         }
-        Self { tag, mode }
+        Some(Self { tag, mode })
     }
 }
 

@@ -7,12 +7,13 @@ use std::ptr;
 use pgrx::pg_sys::{self, Datum, FunctionCallInfo, Oid};
 
 use crate::error::Result;
+use crate::pg::catalog::Class;
 use crate::pg::utils::entry::guarded;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::{catalog, ffi};
 
 /// Gets a function's first argument, and has to make the call.
-pub type Around = fn(Oid, &mut dyn FnMut()) -> Result<()>;
+pub type Around = fn(Class, Oid, &mut dyn FnMut()) -> Result<()>;
 
 struct Chain {
     is_wanted: fn(&CStr) -> bool,
@@ -25,7 +26,7 @@ static CHAIN: BackendLocal<OnceCell<Chain>> = BackendLocal::new(OnceCell::new())
 /// The function that is about to be called.
 static ORIGINAL: BackendLocal<Cell<pg_sys::PGFunction>> = BackendLocal::new(Cell::new(None));
 
-/// Has `around` called for the functions in C that take a table first, if their name `is_wanted`.
+/// Has `around` called for the functions in C that take a table or schema first, if their name `is_wanted`.
 pub fn install(is_wanted: fn(&CStr) -> bool, around: Around) {
     // SAFETY: Hooks are set once, while the postmaster loads the library.
     CHAIN.get_or_init(|| unsafe {
@@ -51,8 +52,10 @@ unsafe fn is_wanted(function: Oid) -> bool {
         let fits = |tuple| {
             let row = &*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_proc>(tuple);
             row.prolang == ffi::C_LANGUAGE
-                && row.proargtypes.values.as_slice(row.pronargs as usize).first()
-                    == Some(&pg_sys::REGCLASSOID)
+                && matches!(
+                    row.proargtypes.values.as_slice(row.pronargs as usize),
+                    [pg_sys::REGCLASSOID | pg_sys::REGNAMESPACEOID, ..]
+                )
                 && (chain().is_wanted)(CStr::from_ptr(row.proname.data.as_ptr()))
         };
         let cache = pg_sys::SysCacheIdentifier::PROCOID;
@@ -85,15 +88,19 @@ unsafe extern "C-unwind" fn function_event(
 }
 
 unsafe extern "C-unwind" fn stand_in(call: FunctionCallInfo) -> Datum {
-    // SAFETY: The call is one of the original, whose first argument is a regclass.
+    // SAFETY: The call is one of the original, whose first argument is a regclass or regnamespace.
     unsafe {
         guarded(|| {
             let original = ORIGINAL.take().expect("the hook has just set it");
             (*(*call).flinfo).fn_addr = Some(original);
             let (first, mut result) = ((*call).args.as_slice(1)[0], Datum::null());
-            let table = Oid::from_u32(if first.isnull { 0 } else { first.value.value() as u32 });
+            let oid = Oid::from_u32(if first.isnull { 0 } else { first.value.value() as u32 });
+            let class = match pg_sys::get_fn_expr_argtype((*call).flinfo, 0) {
+                pg_sys::REGNAMESPACEOID => Class::Schema,
+                _ => Class::Relation,
+            };
             #[expect(ffi_unwind_calls, reason = "this is the guard")]
-            (chain().around)(table, &mut || {
+            (chain().around)(class, oid, &mut || {
                 result = pg_sys::ffi::pg_guard_ffi_boundary(|| original(call))
             })?;
             Ok(result)
