@@ -141,3 +141,24 @@ def test_databases_with_alike_oids_do_not_tax_each_other(shared_server):
     assert scans_after(50) - warm < 5
     for session in sessions:
         session.connection.close()
+
+
+@pytest.mark.parametrize(
+    "look",
+    ["SELECT nextval('plain');" * 101, "SELECT nextval('plain'::text)", None],
+    ids=["named", "computed", "waiting"],
+)
+def test_a_prepared_transaction_makes_it_volatile(server, look):
+    server.sql(f"CREATE SEQUENCE plain; {(TABLE + THREE_ROWS).format('t')}")
+    server.sql("BEGIN; SELECT autoinc.set_persistent('t', false); PREPARE TRANSACTION 'it'")
+    server.restart("fast")
+    drawer, other = Session(server), Session(server)
+    draw = "SELECT nextval('t_id_seq')"
+    if look:
+        drawer(look)
+        other("COMMIT PREPARED 'it'")
+    drawn = drawer.start(draw)
+    if not look:
+        other.wait_until_blocked(drawer)
+        other("COMMIT PREPARED 'it'")
+    assert (drawn.result(), other(INSERT)) == (4, 5)

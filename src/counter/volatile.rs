@@ -22,6 +22,7 @@ use crate::error::{Error, Result};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::catalog::{self, Kind, Persistence};
+use crate::pg::storage::lock::is_under_ddl;
 use crate::pg::storage::scan::Rows;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::{entry, session};
@@ -159,6 +160,13 @@ pub fn before_use(sequence: Oid) -> Result<()> {
 
 #[cold]
 fn make_ready(sequence: Oid) -> Result<()> {
+    if may_become_unlogged(sequence) && family::counting_with(sequence).is_some() {
+        if !catalog::has_any_privilege(sequence) {
+            return Ok(());
+        }
+        // The statement would wait for it too.
+        Relation::visit(sequence, Lock::AccessShare);
+    }
     if is_unlogged(sequence) {
         if !catalog::has_any_privilege(sequence) {
             return Ok(());
@@ -197,7 +205,9 @@ pub fn before_any_use() -> Result<()> {
     };
     let mut remaining = Vec::new();
     for sequence in sequences {
-        if is_unlogged(sequence) && !try_deriving(sequence, Effort::Least)? {
+        if may_become_unlogged(sequence)
+            || is_unlogged(sequence) && !try_deriving(sequence, Effort::Least)?
+        {
             remaining.push(sequence);
         }
     }
@@ -239,6 +249,11 @@ fn is_possible() -> bool {
 fn is_unlogged(sequence: Oid) -> bool {
     catalog::relation(sequence)
         .is_some_and(|it| (it.kind, it.persistence) == (Kind::Sequence, Persistence::Unlogged))
+}
+
+/// A transaction that was prepared before start-up may yet commit a counter that needs deriving.
+fn may_become_unlogged(sequence: Oid) -> bool {
+    is_under_ddl(sequence) && !is_unlogged(sequence)
 }
 
 /// `None` if the sequence is locked, or gone.

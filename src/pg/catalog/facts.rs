@@ -2,7 +2,7 @@
 
 use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 
-use super::lookup::{cached, scan};
+use super::lookup::{cached, scan_dirty};
 use super::types::Width;
 use crate::pg::ffi;
 
@@ -103,22 +103,18 @@ pub fn sequence_options(oid: Oid) -> Option<SequenceOptions> {
     })
 }
 
+/// With those that are unlogged only if some transaction commits.
 pub fn unlogged_sequences() -> Vec<Oid> {
     let mut sequences = Vec::new();
     // SAFETY: The rows are those of pg_class.
     unsafe {
-        scan(
-            pg_sys::RelationRelationId,
-            Oid::INVALID,
-            &mut [],
-            |_, row: &pg_sys::FormData_pg_class| {
-                if row.relkind as u8 == pg_sys::RELKIND_SEQUENCE
-                    && row.relpersistence as u8 == pg_sys::RELPERSISTENCE_UNLOGGED
-                {
-                    sequences.push(row.oid);
-                }
-            },
-        );
+        scan_dirty(pg_sys::RelationRelationId, |_, row: &pg_sys::FormData_pg_class| {
+            if row.relkind as u8 == pg_sys::RELKIND_SEQUENCE
+                && row.relpersistence as u8 == pg_sys::RELPERSISTENCE_UNLOGGED
+            {
+                sequences.push(row.oid);
+            }
+        });
     }
     sequences
 }

@@ -43,13 +43,37 @@ pub(super) unsafe fn scan<T>(
     catalog: Oid,
     index: Oid,
     keys: &mut [pg_sys::ScanKeyData],
+    visit: impl FnMut(&pg_sys::HeapTupleData, &T),
+) {
+    // SAFETY: As the caller promises.
+    unsafe { scan_under(ptr::null_mut(), catalog, index, keys, visit) }
+}
+
+/// [`scan`], which also shows what running and prepared transactions have written.
+///
+/// # Safety
+/// The rows start with a `T`.
+pub(super) unsafe fn scan_dirty<T>(catalog: Oid, visit: impl FnMut(&pg_sys::HeapTupleData, &T)) {
+    let snapshot_type = pg_sys::SnapshotType::SNAPSHOT_DIRTY;
+    let mut snapshot = pg_sys::SnapshotData { snapshot_type, ..Default::default() };
+    // SAFETY: As the caller promises; the snapshot outlives the scan.
+    unsafe { scan_under(&mut snapshot, catalog, Oid::INVALID, &mut [], visit) }
+}
+
+/// # Safety
+/// As for [`scan`]. The snapshot is valid, or null for the latest.
+unsafe fn scan_under<T>(
+    snapshot: pg_sys::Snapshot,
+    catalog: Oid,
+    index: Oid,
+    keys: &mut [pg_sys::ScanKeyData],
     mut visit: impl FnMut(&pg_sys::HeapTupleData, &T),
 ) {
     let (lock, count) = (pg_sys::AccessShareLock as i32, keys.len() as i32);
     // SAFETY: As the caller promises; the keys outlive the scan.
     unsafe {
         let table = pg_sys::table_open(catalog, lock);
-        let (indexed, snapshot) = (index != Oid::INVALID, ptr::null_mut());
+        let indexed = index != Oid::INVALID;
         let scan =
             pg_sys::systable_beginscan(table, index, indexed, snapshot, count, keys.as_mut_ptr());
         while let Some(tuple) = pg_sys::systable_getnext(scan).as_mut() {

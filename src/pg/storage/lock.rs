@@ -19,6 +19,19 @@ pub struct TableLock {
     mode: Mode,
 }
 
+/// Whether another transaction has locked a relation as DDL does. We need not be able to see it.
+pub fn is_under_ddl(relation: Oid) -> bool {
+    let lock = pg_sys::AccessShareLock as i32;
+    // SAFETY: The lock manager accepts any OID.
+    unsafe {
+        let is_free = pg_sys::ConditionalLockRelationOid(relation, lock);
+        if is_free {
+            pg_sys::UnlockRelationOid(relation, lock);
+        }
+        !is_free
+    }
+}
+
 impl TableLock {
     /// Takes the lock, unless that means waiting and `will_wait` declines.
     pub fn acquire(table: Oid, mode: Mode, will_wait: impl FnOnce() -> bool) -> Option<Self> {
