@@ -72,3 +72,15 @@ def test_memory_stays_flat(db, work, count):
 
     small = kilobytes_after(100_000)
     assert kilobytes_after(count) - small < 2048
+
+
+def test_open_transactions_leave_buffers_free(postgres):
+    with postgres.server({"shared_buffers": "128kB"}) as server:
+        sessions = [Session(server) for _ in range(8)]
+        tables = [[f"t{it.pid}_{n}" for n in range(4)] for it in sessions]
+        server.sql(
+            "".join(f"CREATE TABLE {t} (id innodb_autoinc UNIQUE);" for t in sum(tables, []))
+        )
+        for session, own in zip(sessions, tables, strict=True):
+            session("BEGIN")
+            assert [session(f"INSERT INTO {t} VALUES (0) RETURNING id") for t in own] == [1] * 4

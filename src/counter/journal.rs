@@ -9,9 +9,6 @@ use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::session;
 use crate::pg::{Oid, hooks};
 
-/// The pages of a transaction's first counters stay pinned. Too many pins would exhaust the buffers.
-const KEPT_PINS: usize = 4;
-
 static USED: BackendLocal<RefCell<Vec<Rc<Sequence>>>> = BackendLocal::new(RefCell::new(Vec::new()));
 
 /// Locks a sequence for the rest of the transaction, and has the commit log it.
@@ -31,7 +28,7 @@ fn add(oid: Oid, cached: Option<Rc<Sequence>>) -> Option<Rc<Sequence>> {
     sequence.enlisted_in.set(session::transaction());
     USED.borrow_mut().push(Rc::clone(&sequence));
     hooks::watch_commit();
-    if USED.borrow().len() <= KEPT_PINS && !sequence.has_new_storage() {
+    if USED.borrow().len() <= sequence::pins_to_keep() && !sequence.has_new_storage() {
         sequence.file.keep();
     }
     Some(sequence)

@@ -51,6 +51,14 @@ pub fn make_durable(lsn: pg_sys::XLogRecPtr) {
     }
 }
 
+/// How many pages a transaction may [keep](File::keep) pinned, so that all backends together take an
+/// eighth of the buffers at most.
+#[inline]
+pub fn pins_to_keep() -> usize {
+    // SAFETY: Reads globals.
+    unsafe { pg_sys::NBuffers / pg_sys::MaxBackends / 8 }.min(4) as usize
+}
+
 /// Where a sequence's page is. It holds for as long as the sequence's cache entry does.
 pub struct File {
     sequence: Oid,
