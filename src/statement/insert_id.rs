@@ -28,7 +28,7 @@ struct Values {
 
 struct Memory {
     session: Values,
-    /// Routines that have set something, outermost first.
+    /// Routines that have set something. Of those that have set the same, the innermost is last.
     routines: Vec<(Routine, Values)>,
 }
 
@@ -173,8 +173,11 @@ pub fn forget_returned(asker: Asker) {
 
 #[inline(never)]
 fn forget_while_returned(asker: Asker) {
-    let innermost = || MEMORY.borrow().routines.last().map(|&(routine, _)| routine);
-    while let Some(routine) = innermost().filter(|routine| routine.has_returned(asker)) {
+    let returned = || {
+        let memory = MEMORY.borrow();
+        memory.routines.iter().map(|&(routine, _)| routine).rfind(|it| it.has_returned(asker))
+    };
+    while let Some(routine) = returned() {
         forget(routine);
     }
 }

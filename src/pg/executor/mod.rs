@@ -1,5 +1,6 @@
 //! Running statements.
 
+mod connections;
 pub mod copy;
 pub mod execution;
 pub mod nesting;

@@ -12,6 +12,7 @@ use pgrx::PgSqlErrorCode;
 use pgrx::pg_sys::{self, Oid};
 
 use crate::error::Result;
+use crate::pg::executor::connections::Connections;
 use crate::pg::executor::execution::Execution;
 use crate::pg::ffi::bare;
 use crate::pg::utils::entry::{self, ContextCallback};
@@ -242,7 +243,7 @@ pub fn find_routine(asker: Asker, is_wanted: impl Fn(Routine) -> bool) -> Option
 fn search(asker: Asker, is_wanted: &dyn Fn(Routine) -> bool) -> Option<Routine> {
     let wanted = |kind, identity| Some(Routine { kind, identity }).filter(|&it| is_wanted(it));
     // SAFETY: Statements run in a transaction, and no context is deleted during the search.
-    let mut contexts = unsafe { memory::children(pg_sys::TopTransactionContext) }.peekable();
+    let mut all = unsafe { Connections::new() };
     let mut inner_depth = session::trigger_depth();
     let mut has_inner_statement = asker == Asker::Statement;
     let mut callers = callers();
@@ -258,9 +259,8 @@ fn search(asker: Asker, is_wanted: &dyn Fn(Routine) -> bool) -> Option<Routine> 
         });
         let (work, mark, depth) = activation
             .map_or((Work::Utility, ptr::null_mut(), 0), |it| (it.work, it.mark, it.trigger_depth));
-        let mut connections = iter::from_fn(|| contexts.next_if(|&context| context != mark))
-            .filter(|&context| is_connection(context))
-            .peekable();
+        let serial = activation.map_or(0, |it| it.serial);
+        let mut connections = iter::from_fn(|| all.next_before(mark, serial)).peekable();
         while let Some(connection) = connections.next() {
             has_inner_statement = false;
             let kind = match work {
@@ -269,7 +269,7 @@ fn search(asker: Asker, is_wanted: &dyn Fn(Routine) -> bool) -> Option<Routine> 
                 Work::Procedure { is_atomic: true } => break,
                 _ => RoutineKind::Function,
             };
-            if let found @ Some(_) = wanted(kind, Identity::Connection(connection.addr())) {
+            if let found @ Some(_) = wanted(kind, Identity::Connection(connection)) {
                 return found;
             }
         }
@@ -285,11 +285,6 @@ fn search(asker: Asker, is_wanted: &dyn Fn(Routine) -> bool) -> Option<Routine> 
         has_inner_statement |= !matches!(work, Work::Utility);
         inner_depth = depth;
     }
-}
-
-fn is_connection(context: pg_sys::MemoryContext) -> bool {
-    // SAFETY: The context is live, and has a name.
-    unsafe { memory::is_labelled((*context).name, c"SPI Proc") }
 }
 
 impl Routine {

@@ -9,6 +9,7 @@ use super::{Hooked, Pending, Verdict, activate, chain, leave_to_context};
 use crate::pg::catalog::relation::Lock;
 use crate::pg::executor::nesting::Work;
 use crate::pg::ffi::bare;
+use crate::pg::nodes::items;
 use crate::pg::nodes::utility::Utility;
 use crate::pg::utils::entry::guarded;
 use crate::pg::utils::local::BackendLocal;
@@ -90,12 +91,25 @@ pub(super) unsafe extern "C-unwind" fn process_utility<H: Hooked, const IS_IN_FR
     let has_been_seen = !IS_IN_FRONT && OVERTAKEN.get().is_some();
     // SAFETY: The arguments are the hook's, and this frame has nothing to drop.
     unsafe {
-        // The executor's hooks see all that there is to `EXECUTE`.
-        if has_been_seen || (*(*statement).utilityStmt).type_ == NodeTag::T_ExecuteStmt {
+        if has_been_seen || only_executes((*statement).utilityStmt) {
             request().pass_on();
         } else {
             request().serve::<H>();
         }
+    }
+}
+
+/// Whether it is an `EXECUTE` with constant arguments, of which the executor's hooks see everything.
+///
+/// # Safety
+/// `tree` is a utility statement.
+#[inline]
+unsafe fn only_executes(tree: *mut pg_sys::Node) -> bool {
+    // SAFETY: The tag says which struct it is, and the list holds nodes.
+    unsafe {
+        (*tree).type_ == NodeTag::T_ExecuteStmt
+            && items::<pg_sys::Node>((*tree.cast::<pg_sys::ExecuteStmt>()).params)
+                .all(|argument| argument.type_ == NodeTag::T_A_Const)
     }
 }
 
@@ -136,6 +150,9 @@ impl Request {
                     PROCESS_UTILITY_TOPLEVEL | PROCESS_UTILITY_QUERY_NONATOMIC
                 );
                 work = Work::Procedure { is_atomic: !may_commit || bare::IsTransactionBlock() };
+            } else if tag == NodeTag::T_ExecuteStmt {
+                // Its arguments may call routines, as a query's expressions do.
+                work = Work::Run;
             } else if Utility::is_of_interest(tag) && !sql::is_ours(self.text) {
                 guarded(|| {
                     if std::mem::take(&mut self.is_read_only) {
