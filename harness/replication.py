@@ -19,6 +19,15 @@ def base_backup(
         yield copy
 
 
+def allow_output_plugin(server: Server, library: str) -> None:
+    """Recent minor releases decode WAL only with the libraries that a setting lists."""
+    listed = server.sql("SELECT current_setting('output_plugin_libraries', true)")
+    if listed:
+        server.configure({"output_plugin_libraries": f"{listed}, {library}"})
+        server.sql("SELECT pg_reload_conf()")
+        wait_for(server, "SHOW output_plugin_libraries", f"{listed}, {library}")
+
+
 def wait_for(server: Server, query: str, result: str) -> None:
     wait_until(lambda: server.sql(query) == result, f"{query} gives {result}")
 

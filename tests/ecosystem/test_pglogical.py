@@ -1,0 +1,71 @@
+"""pglogical: a subscriber's counter follows the ids that arrive."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from harness.neighbours import has_extension
+from harness.replication import allow_output_plugin, wait_for
+
+TABLE = "CREATE TABLE t (id innodb_autoinc PRIMARY KEY, v int);"
+INSTALL = "CREATE EXTENSION pglogical;"
+STATE = "SELECT array_agg(id ORDER BY id), autoinc.next_value('t') FROM t"
+SETTINGS = {
+    "shared_preload_libraries": "pglogical, innodb_autoinc",
+    "wal_level": "logical",
+    "pglogical.synchronous_commit": "on",
+}
+
+
+@pytest.fixture
+def nodes(postgres):
+    if not has_extension(postgres, "pglogical"):
+        pytest.skip("the server does not have pglogical")
+    with ExitStack() as stack:
+        yield [stack.enter_context(postgres.server(SETTINGS)) for _ in range(2)]
+
+
+def subscribe(provider, subscriber):
+    allow_output_plugin(provider, "pglogical_output")
+    for name, node in {"provider": provider, "subscriber": subscriber}.items():
+        node.sql(f"SELECT pglogical.create_node('{name}', '{node.conninfo} dbname=postgres')")
+    provider.sql("SELECT pglogical.replication_set_add_table('default', 't')")
+    subscriber.sql(
+        f"SELECT pglogical.create_subscription('everything', '{provider.conninfo} dbname=postgres')"
+    )
+    wait_for(subscriber, "SELECT status FROM pglogical.show_subscription_status()", "replicating")
+
+
+@pytest.mark.parametrize(
+    "schema", [INSTALL + TABLE, TABLE + INSTALL], ids=["pglogical first", "table first"]
+)
+def test_subscriber_follows_the_arriving_ids(nodes, schema):
+    provider, subscriber = nodes
+    for node in nodes:
+        node.sql(schema)
+    provider.sql("INSERT INTO t VALUES (5), (6); UPDATE t SET id = 0 WHERE id = 5")
+    subscribe(provider, subscriber)
+    wait_for(subscriber, STATE, "{0,6}|7")
+    for change in [
+        "INSERT INTO t VALUES (NULL), (20)",
+        "UPDATE t SET id = 40 WHERE id = 6",
+        "UPDATE t SET v = 1; DELETE FROM t WHERE id = 0",
+        "SET autoinc.no_auto_value_on_zero = on; INSERT INTO t VALUES (0)",
+        "TRUNCATE t; INSERT INTO t VALUES (NULL), (NULL)",
+        "UPDATE t SET id = 90 WHERE id = 2; DELETE FROM t WHERE id = 90",
+    ]:
+        provider.sql(change)
+        wait_for(subscriber, STATE, provider.sql(STATE))
+    subscriber.restart()
+    assert subscriber.sql("INSERT INTO t DEFAULT VALUES RETURNING id") == "91"
+
+
+def test_the_extra_trigger_survives_a_dump_and_goes_with_detach(nodes):
+    source, copy = nodes
+    triggers = "SELECT array_agg(tgname ORDER BY tgname) FROM pg_trigger WHERE tgrelid = 't'::regclass"
+    source.sql(INSTALL + TABLE)
+    copy.sql(source.client("pg_dump"))
+    assert "autoinc_update_any" in source.sql(triggers)
+    assert copy.sql(triggers) == source.sql(triggers)
+    copy.sql("SELECT autoinc.detach('t')")
+    assert copy.sql(triggers) == ""

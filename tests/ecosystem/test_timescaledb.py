@@ -1,0 +1,191 @@
+"""TimescaleDB's hypertables, in either preload order."""
+
+import itertools
+
+import pytest
+
+from harness.neighbours import (
+    INSERTS,
+    SETTINGS,
+    assert_like_local,
+    execute,
+    has_extension,
+    inserting,
+)
+from harness.session import Database
+
+TABLE = """BEGIN; CREATE TABLE t (id {}, k int NOT NULL, v int,
+    at timestamptz NOT NULL DEFAULT now() - random() * interval '3 days');
+CREATE INDEX ON t (id); COMMIT;"""
+MANAGED = TABLE.format("innodb_autoinc")
+LAYOUTS = {
+    "by time": "SELECT create_hypertable('t', by_range('at', interval '1 day'), migrate_data => true);",
+    "by id": "SELECT create_hypertable('t', by_range('id', 100), migrate_data => true);",
+}
+BY_TIME = LAYOUTS["by time"]
+ATTACH = "SELECT autoinc.attach('t', 'id');"
+THREE_ROWS = "INSERT INTO t (k, v) VALUES (1, 1), (2, 2), (3, 3);"
+INSERT = "INSERT INTO t (id, k) VALUES (0, 1) RETURNING id"
+IDS = "SELECT array_agg(id ORDER BY id) FROM t"
+
+each_layout = pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
+_numbers = itertools.count()
+
+
+@pytest.fixture(
+    scope="module", params=["timescaledb,innodb_autoinc", "innodb_autoinc,timescaledb"]
+)
+def timescale(postgres, request):
+    if not has_extension(postgres, "timescaledb"):
+        pytest.skip("the server does not have TimescaleDB")
+    settings = {
+        "shared_preload_libraries": request.param,
+        "timescaledb.telemetry_level": "off",
+        "timescaledb.max_background_workers": 0,
+    }
+    with postgres.server(settings) as server:
+        server.sql("CREATE EXTENSION innodb_autoinc; CREATE EXTENSION timescaledb", "template1")
+        yield server
+        assert b"terminated by signal" not in server.log.read_bytes()
+
+
+def database_on(server):
+    name = f"test{next(_numbers)}"
+    server.sql(f"CREATE DATABASE {name}")
+    return Database(server, name)
+
+
+@pytest.fixture
+def db(timescale):
+    return database_on(timescale)
+
+
+@each_layout
+@pytest.mark.parametrize("is_attached_later", [False, True])
+def test_inserts_give_a_local_tables_ids(db, layout, is_attached_later):
+    db.sql(TABLE.format("bigserial") + layout + ATTACH if is_attached_later else MANAGED + layout)
+    for setting in SETTINGS.values():
+        assert_like_local(db, "t", [setting, *INSERTS])
+        assert int(db.sql("SELECT count(*) FROM show_chunks('t')")) > 1
+        db.sql("TRUNCATE t")
+
+
+@each_layout
+def test_a_sessions_first_statement(db, layout):
+    """TimescaleDB sets its hooks only then."""
+    db.sql(MANAGED + layout)
+    for statement in [INSERT, "COPY t (k) FROM STDIN\n1\n", "COPY t (id, k) FROM STDIN\n0\t1\n"]:
+        execute(db.session(), statement)
+    assert db.sql(IDS) == "{1,2,3}"
+
+
+@each_layout
+def test_rows_keep_their_ids_when_they_move_into_chunks(db, layout):
+    db.sql(MANAGED + THREE_ROWS + "UPDATE t SET id = 0 WHERE id = 1; DELETE FROM t WHERE id = 3")
+    db.sql(layout)
+    assert db.sql(f"{INSERT}; {IDS}") == "4\n{0,2,4}"
+
+
+@each_layout
+@pytest.mark.parametrize("column", ["bigserial", "int NOT NULL"])
+def test_attach_finds_the_ids_in_chunks(db, layout, column):
+    session = db.session()
+    session(TABLE.format(column) + layout + "INSERT INTO t VALUES (0, 1), (7, 2), (440, 3)")
+    session(ATTACH)
+    assert session(INSERT) == 441
+    session("SELECT autoinc.detach('t')")
+    assert session(INSERT) == 0
+    assert session("INSERT INTO t (k) VALUES (1) RETURNING id") == 442
+
+
+def test_a_table_that_is_created_as_a_hypertable(db):
+    options = ") WITH (tsdb.hypertable, tsdb.partition_column = 'at');"
+    db.sql(MANAGED.replace("days');", "days', PRIMARY KEY (id, at)" + options))
+    assert_like_local(db, "t", INSERTS)
+
+
+@each_layout
+def test_the_counters_functions(db, layout):
+    session = db.session()
+    session(MANAGED + layout + THREE_ROWS)
+    assert session.rows("SELECT table_name::text, next_value FROM autoinc.tables") == [("t", 4)]
+    assert session("SELECT autoinc.set_next_value('t', 500)") == session(INSERT) == 500
+    session("DELETE FROM t WHERE id = 500")
+    assert session("SELECT autoinc.set_next_value('t', 1)") == 4
+    session("SELECT setval('t_id_seq', 1)")
+    assert session("SELECT autoinc.sync('t')") == session(INSERT) == 4
+    session("UPDATE t SET id = 40 WHERE id = 4")
+    assert session(INSERT) == 41
+    session("TRUNCATE t")
+    assert session(INSERT) == 1
+
+
+def test_upserts_give_a_local_tables_ids(db):
+    db.sql(
+        """CREATE TABLE t (id innodb_autoinc, k int NOT NULL, v int, PRIMARY KEY (id, k));
+        SELECT create_hypertable('t', by_range('k', 2))"""
+    )
+    steps = [
+        "CREATE UNIQUE INDEX ON {t} (k)",
+        "INSERT INTO {t} (k, v) VALUES (1, 1), (4, 2)",
+        "INSERT INTO {t} (k, v) VALUES (1, 3) ON CONFLICT DO NOTHING",
+        "INSERT INTO {t} (k, v) VALUES (1, 4), (7, 5), (4, 6), (2, 7) ON CONFLICT DO NOTHING",
+        "INSERT INTO {t} (k, v) VALUES (4, 8), (9, 9) ON CONFLICT (k) DO UPDATE SET v = excluded.v",
+        "INSERT INTO {t} (k, v) VALUES (1, 10) ON CONFLICT (k) DO UPDATE SET id = 50",
+        "INSERT INTO {t} (k, v) VALUES (1, 11)",
+        "INSERT INTO {t} (k, v) VALUES (3, 12)",
+    ]
+    assert_like_local(db, "t", steps)
+
+
+MERGE = """MERGE INTO {t} USING (VALUES (1), (2), (3)) AS s (n) ON k = n
+    WHEN NOT MATCHED THEN INSERT (k, v) VALUES (n, n)"""
+
+
+@each_layout
+def test_merge(db, layout):
+    db.sql(MANAGED + layout)
+    assert_like_local(db, "t", ["INSERT INTO {t} (k, v) VALUES (2, 0)", MERGE, INSERTS[0]])
+
+
+@each_layout
+def test_compressed_and_dropped_chunks(db, layout):
+    session = db.session()
+    session(MANAGED + layout + "INSERT INTO t (k) SELECT generate_series(1, 255)")
+    if session("SHOW timescaledb.license") == "apache":
+        pytest.skip("this edition of TimescaleDB does not compress")
+    session("ALTER TABLE t SET (timescaledb.compress)")
+    session("SELECT compress_chunk(chunk) FROM show_chunks('t') AS chunk")
+    assert session("SELECT autoinc.set_next_value('t', 1)") == session(INSERT) == 256
+    session("SELECT decompress_chunk(chunk) FROM show_chunks('t') AS chunk")
+    assert session(IDS) == list(range(1, 257))
+    session("SELECT drop_chunks('t', created_before => now())")
+    assert session(IDS) is None
+    assert session(INSERT) == 257
+
+
+@each_layout
+def test_chunks_are_made_under_load(db, layout):
+    db.sql(MANAGED + layout)
+    with inserting(db) as load:
+        load.wait_for_more(1000)
+    load.assert_stored_once(db.session())
+
+
+@pytest.mark.parametrize(("persistent", "next_id"), [("on", "4"), ("off", "3")])
+def test_a_crash(db, persistent, next_id):
+    db.sql(f"SET autoinc.persistent = {persistent};" + MANAGED + BY_TIME + THREE_ROWS)
+    db.sql("DELETE FROM t WHERE id = 3")
+    db.server.restart()
+    assert db.sql(INSERT) == next_id
+
+
+@each_layout
+def test_dump_and_restore(db, layout):
+    db.sql(MANAGED + THREE_ROWS + "UPDATE t SET id = 0 WHERE id = 1;" + layout)
+    db.sql("DELETE FROM t WHERE id = 3")
+    copy = database_on(db.server)
+    copy.sql("SELECT timescaledb_pre_restore()")
+    copy.sql(db.server.client("pg_dump", db.name))
+    copy.sql("SELECT timescaledb_post_restore()")
+    assert copy.sql(f"{INSERT}; {IDS}") == "4\n{0,2,4}"
