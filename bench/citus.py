@@ -6,8 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from statistics import median
 
+from bench.tables import loop
 from bench.timing import Series
-from bench.workloads import loop, pgbench
+from bench.workloads import pgbench
 from harness import citus
 from harness.neighbours import has_extension
 from harness.postgres import Server, installation

@@ -11,6 +11,7 @@ from typing import Any
 
 import psycopg2
 
+from harness.examples import block_with
 from harness.postgres import Installation
 from harness.session import Database, Session
 from harness.system import wait_until
@@ -109,6 +110,28 @@ def assert_like_local(db: Database, table: str, steps: Sequence[str], results: b
         if not results:
             del found["result"], wanted["result"]
         assert found == wanted, f"\n{found}\ninstead of\n{wanted}"
+
+
+def assert_counter_can_be_set(session: Session) -> None:
+    """On the table `t`, which has the ids 1 to 3 and is left with the id 1."""
+    insert = "INSERT INTO t (k) VALUES (1) RETURNING id"
+    listed = "SELECT table_name::text, next_value, persistent FROM autoinc.tables"
+    assert session.rows(listed) == [("t", 4, True)]
+    assert session("SELECT autoinc.set_next_value('t', 500)") == session(insert) == 500
+    session("DELETE FROM t WHERE id = 500")
+    assert session("SELECT autoinc.set_next_value('t', 1)") == 4
+    session("SELECT setval('t_id_seq', 1)")
+    assert session("SELECT autoinc.sync('t')") == session(insert) == 4
+    session("BEGIN; TRUNCATE t; ROLLBACK")
+    assert session(insert) == 5
+    session("TRUNCATE t")
+    assert session(insert) == 1
+
+
+def assert_example_holds(db: Database, words: str) -> None:
+    """Runs an example in docs/scaling.md, whose last line has its result in a comment."""
+    script = block_with("docs/scaling.md", words)
+    assert db.sql(script).splitlines()[-1] == script.rpartition("-- ")[2].strip()
 
 
 @dataclass

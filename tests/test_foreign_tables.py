@@ -3,7 +3,14 @@
 import psycopg2
 import pytest
 
-from harness.neighbours import INSERTS, SETTINGS, assert_like_local, execute, inserting
+from harness.neighbours import (
+    INSERTS,
+    SETTINGS,
+    assert_example_holds,
+    assert_like_local,
+    execute,
+    inserting,
+)
 from harness.session import Database, Session
 
 # They need postgres_fdw.
@@ -124,14 +131,14 @@ def create_sharded(db, shards, table="t", column="innodb_autoinc", key="k", batc
         CREATE TABLE {table} (id {column}, k int NOT NULL, v int) PARTITION BY HASH ({key});
         CREATE INDEX ON {table} (id); COMMIT"""
     )
-    for number, shard in enumerate(shards):
+    for number, shard in enumerate(shards, 1):
         shard.sql(f"DROP TABLE IF EXISTS {table}; CREATE TABLE {table} (id bigint, k int, v int)")
         db.sql(
             f"""CREATE SERVER IF NOT EXISTS shard{number} FOREIGN DATA WRAPPER postgres_fdw
                 OPTIONS (host '{shard.directory}', port '{shard.port}', dbname 'postgres');
             CREATE USER MAPPING IF NOT EXISTS FOR CURRENT_USER SERVER shard{number};
             CREATE FOREIGN TABLE {table}{number} PARTITION OF {table}
-                FOR VALUES WITH (MODULUS 2, REMAINDER {number}) SERVER shard{number}
+                FOR VALUES WITH (MODULUS 2, REMAINDER {number - 1}) SERVER shard{number}
                 OPTIONS (table_name '{table}', batch_size '{batch_size}')"""
         )
 
@@ -213,3 +220,10 @@ def test_a_crash_of_each_server_under_load(server, shards):
             load.wait_for_more()
     assert load.errors
     load.assert_stored_once(db.session())
+
+
+def test_the_manuals_example(db, shards):
+    create_sharded(db, shards)
+    for shard in shards:
+        shard.sql("CREATE TABLE items (id bigint, tenant int)")
+    assert_example_holds(db, "CREATE FOREIGN TABLE")

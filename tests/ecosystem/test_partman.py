@@ -2,7 +2,14 @@
 
 import pytest
 
-from harness.neighbours import INSERTS, SETTINGS, assert_like_local, has_extension, inserting
+from harness.neighbours import (
+    INSERTS,
+    SETTINGS,
+    assert_example_holds,
+    assert_like_local,
+    has_extension,
+    inserting,
+)
 
 COLUMNS = "k int NOT NULL, v int, at timestamptz NOT NULL DEFAULT now() - random() * interval '2 d'"
 # An inheritance set's trigger skips the row in the parent, so RETURNING has nothing to show.
@@ -112,3 +119,7 @@ def test_retention_leaves_the_counter(session, kind, keeps_table):
     )
     session("SELECT partman.run_maintenance(); INSERT INTO t (k) VALUES (3)")
     assert session(IDS) == [1, 3]
+
+
+def test_the_manuals_example(db, session):
+    assert_example_holds(db, "create_parent")

@@ -60,9 +60,13 @@ def test_subscriber_follows_the_arriving_ids(nodes, schema):
     assert subscriber.sql("INSERT INTO t DEFAULT VALUES RETURNING id") == "91"
 
 
+def test_a_table_is_listed_once(nodes):
+    assert nodes[0].sql(INSTALL + TABLE + "SELECT table_name FROM autoinc.tables") == "t"
+
+
 def test_the_extra_trigger_survives_a_dump_and_goes_with_detach(nodes):
     source, copy = nodes
-    triggers = "SELECT array_agg(tgname ORDER BY tgname) FROM pg_trigger WHERE tgrelid = 't'::regclass"
+    triggers = "SELECT tgname FROM pg_trigger WHERE tgrelid = 't'::regclass ORDER BY tgname"
     source.sql(INSTALL + TABLE)
     copy.sql(source.client("pg_dump"))
     assert "autoinc_update_any" in source.sql(triggers)

@@ -2,11 +2,14 @@
 
 import itertools
 
+import psycopg2
 import pytest
 
 from harness.neighbours import (
     INSERTS,
     SETTINGS,
+    assert_counter_can_be_set,
+    assert_example_holds,
     assert_like_local,
     execute,
     has_extension,
@@ -18,9 +21,10 @@ TABLE = """BEGIN; CREATE TABLE t (id {}, k int NOT NULL, v int,
     at timestamptz NOT NULL DEFAULT now() - random() * interval '3 days');
 CREATE INDEX ON t (id); COMMIT;"""
 MANAGED = TABLE.format("innodb_autoinc")
+CONVERT = "SELECT create_hypertable('t', by_range({}), migrate_data => true);"
 LAYOUTS = {
-    "by time": "SELECT create_hypertable('t', by_range('at', interval '1 day'), migrate_data => true);",
-    "by id": "SELECT create_hypertable('t', by_range('id', 100), migrate_data => true);",
+    "by time": CONVERT.format("'at', interval '1 day'"),
+    "by id": CONVERT.format("'id', 100"),
 }
 BY_TIME = LAYOUTS["by time"]
 ATTACH = "SELECT autoinc.attach('t', 'id');"
@@ -32,9 +36,7 @@ each_layout = pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
 _numbers = itertools.count()
 
 
-@pytest.fixture(
-    scope="module", params=["timescaledb,innodb_autoinc", "innodb_autoinc,timescaledb"]
-)
+@pytest.fixture(scope="module", params=["timescaledb,innodb_autoinc", "innodb_autoinc,timescaledb"])
 def timescale(postgres, request):
     if not has_extension(postgres, "timescaledb"):
         pytest.skip("the server does not have TimescaleDB")
@@ -108,16 +110,9 @@ def test_a_table_that_is_created_as_a_hypertable(db):
 def test_the_counters_functions(db, layout):
     session = db.session()
     session(MANAGED + layout + THREE_ROWS)
-    assert session.rows("SELECT table_name::text, next_value FROM autoinc.tables") == [("t", 4)]
-    assert session("SELECT autoinc.set_next_value('t', 500)") == session(INSERT) == 500
-    session("DELETE FROM t WHERE id = 500")
-    assert session("SELECT autoinc.set_next_value('t', 1)") == 4
-    session("SELECT setval('t_id_seq', 1)")
-    assert session("SELECT autoinc.sync('t')") == session(INSERT) == 4
-    session("UPDATE t SET id = 40 WHERE id = 4")
+    assert_counter_can_be_set(session)
+    session("UPDATE t SET id = 40")
     assert session(INSERT) == 41
-    session("TRUNCATE t")
-    assert session(INSERT) == 1
 
 
 def test_upserts_give_a_local_tables_ids(db):
@@ -142,10 +137,29 @@ MERGE = """MERGE INTO {t} USING (VALUES (1), (2), (3)) AS s (n) ON k = n
     WHEN NOT MATCHED THEN INSERT (k, v) VALUES (n, n)"""
 
 
-@each_layout
-def test_merge(db, layout):
-    db.sql(MANAGED + layout)
+def test_merge_by_time(db):
+    # TimescaleDB computes such a row twice, so its time must not be random.
+    db.sql(MANAGED + BY_TIME + "ALTER TABLE t ALTER at SET DEFAULT now()")
     assert_like_local(db, "t", ["INSERT INTO {t} (k, v) VALUES (2, 0)", MERGE, INSERTS[0]])
+
+
+def test_merge_by_id_needs_explicit_ids(db):
+    """The row has found its chunk before it gets an id."""
+    session = db.session()
+    session(MANAGED + LAYOUTS["by id"] + "SELECT autoinc.set_next_value('t', 200)")
+    merge = "MERGE INTO t USING (SELECT) AS s ON false WHEN NOT MATCHED THEN INSERT VALUES ({}, 1)"
+    for id in ("DEFAULT", "NULL", "0"):
+        with pytest.raises(psycopg2.Error):
+            session(merge.format(id))
+    session(merge.format(500))
+    assert session(INSERT) == 501
+    assert session(IDS) == [500, 501]
+
+
+def test_copy_on_error_is_refused(db):
+    db.sql(MANAGED + BY_TIME)
+    with pytest.raises(psycopg2.errors.FeatureNotSupported, match="COPY with ON_ERROR"):
+        execute(db.session(), "COPY t (k) FROM STDIN (ON_ERROR ignore)\n1\n")
 
 
 @each_layout
@@ -172,6 +186,21 @@ def test_chunks_are_made_under_load(db, layout):
     load.assert_stored_once(db.session())
 
 
+@pytest.mark.parametrize("lock_mode", [0, 1, 2])
+def test_making_a_chunk_deadlocks_with_no_bulk_insert(db, lock_mode):
+    """Whoever has made a chunk keeps others from making one until it commits."""
+    db.sql(MANAGED + BY_TIME)
+    maker, bulk = db.session(), db.session()
+    maker(f"SET autoinc.lock_mode = {lock_mode}")
+    maker("BEGIN; INSERT INTO t (k, at) VALUES (1, '2001-01-01')")
+    loaded = bulk.start("INSERT INTO t (k, at) SELECT generate_series(2, 3), '2002-01-01'")
+    maker.wait_until_blocked(bulk)
+    maker("INSERT INTO t (k, at) VALUES (4, '2001-01-01')")
+    maker("INSERT INTO t (id, k, at) SELECT 4, 5, '2001-01-01'; COMMIT")
+    loaded.result()
+    assert maker.rows("SELECT k, id FROM t ORDER BY k") == [(1, 1), (2, 2), (3, 5), (4, 3), (5, 4)]
+
+
 @pytest.mark.parametrize(("persistent", "next_id"), [("on", "4"), ("off", "3")])
 def test_a_crash(db, persistent, next_id):
     db.sql(f"SET autoinc.persistent = {persistent};" + MANAGED + BY_TIME + THREE_ROWS)
@@ -189,3 +218,7 @@ def test_dump_and_restore(db, layout):
     copy.sql(db.server.client("pg_dump", db.name))
     copy.sql("SELECT timescaledb_post_restore()")
     assert copy.sql(f"{INSERT}; {IDS}") == "4\n{0,2,4}"
+
+
+def test_the_manuals_example(db):
+    assert_example_holds(db, "create_hypertable")
