@@ -4,7 +4,7 @@ import json
 
 import psycopg2
 import pytest
-from psycopg2.errors import FeatureNotSupported
+from psycopg2.errors import DeadlockDetected, FeatureNotSupported
 
 from harness import citus
 from harness.neighbours import (
@@ -18,6 +18,7 @@ from harness.neighbours import (
     inserting,
 )
 from harness.session import Session
+from harness.system import wait_until
 
 TABLE = "CREATE TABLE {} (id {}, k int NOT NULL, v int, PRIMARY KEY (id, k));"
 MANAGED = TABLE.format("t", "innodb_autoinc")
@@ -429,6 +430,21 @@ def test_who_waits_for_a_bulk_insert(cluster, session, lock_mode, waits):
     loaded.result()
     assert inserted.result() == (4 if waits else 2)
     assert session(IDS) == [1, 2, 3, 4]
+
+
+def test_a_change_of_ids_can_deadlock_and_citus_ends_that(cluster, session):
+    session(MANAGED + BY_TENANT + THREE_ROWS)
+    changer, writer = cluster.db.session(), cluster.db.session()
+    writer("BEGIN; UPDATE t SET v = 0 WHERE k = 1")
+    changer("SET autoinc.lock_mode = 2")
+    changed = changer.start("UPDATE t SET id = 50 WHERE k = 1")
+    holds = "SELECT 1 FROM pg_locks WHERE pid = %s AND objid = 't'::regclass AND objsubid = 1"
+    wait_until(lambda: session(holds, [changer.pid]), "the update holds the AUTO-INC lock")
+    inserted = writer.start(f"{INSERT}; COMMIT")
+    errors = {type(it.exception()) for it in (changed, inserted)}
+    writer("ROLLBACK")
+    assert errors == {DeadlockDetected, type(None)}
+    assert session(IDS) in ([1, 2, 3, 4], [2, 3, 50])
 
 
 @pytest.mark.parametrize("mode", ["force_logical", "block_writes"])
