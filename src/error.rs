@@ -202,7 +202,7 @@ impl Error {
             }
             Self::OnWorker { .. } => "The counter is on the coordinator. Run the statement there.",
             Self::InsertIdOnWorker => {
-                "Call the function in the statement itself, or pass its value."
+                "Call the function in a statement that names no distributed table, and pass its value."
             }
             Self::NotOnDistributed { .. } => "Use a plain INSERT, UPDATE or COPY.",
             Self::VolatileOnDistributed { .. } => {

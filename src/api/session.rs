@@ -13,6 +13,7 @@ fn last_insert_id(_: &Call) -> Result<i64> {
 }
 
 fn set_last_insert_id(call: &Call) -> Result<Option<i64>> {
+    check_own_session()?;
     let id = call.bigint(0);
     insert_id::set_last(Scope::of_expression(), id.unwrap_or(0));
     frames::note_argument(id.or(Some(0)));

@@ -9,12 +9,12 @@ use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::catalog::{self, Class, trigger};
 use crate::pg::utils::guc;
-use crate::schema;
+use crate::schema::{self, members};
 
 pub fn is_one(function: &CStr) -> bool {
     function
         .to_str()
-        .is_ok_and(|name| name == timescale::CONVERSION || citus::CONVERSIONS.contains(&name))
+        .is_ok_and(|it| timescale::CONVERSIONS.contains(&it) || citus::CONVERSIONS.contains(&it))
 }
 
 /// Each table stays as managed or plain as it was, and its rows keep their ids.
@@ -28,21 +28,29 @@ pub fn around(class: Class, oid: Oid, convert: &mut dyn FnMut()) -> Result<()> {
             guc::with(c"autoinc.no_auto_value_on_zero", c"on", &mut *convert);
         });
     };
-    if managed.is_empty() || !citus::is_installed() {
-        convert();
-        return Ok(());
-    }
-    // Citus still has its say about the user's own triggers.
-    if tables.into_iter().all(has_only_our_triggers) {
+    // The call may go on to other tables. Citus still has its say about the user's own triggers.
+    if citus::is_installed() && tables.into_iter().all(has_only_our_triggers) {
         citus::allowing_triggers(convert)
     } else {
         convert()
     }
-    managed.into_iter().try_for_each(|table| {
-        let lock = Relation::visit(table, Lock::AccessShare);
-        let table = lock.as_ref().and_then(|_| Table::find(table)).filter(|it| it.is_distributed);
-        table.map_or(Ok(()), |table| schema::set_persistent(&table, true))
-    })
+    catalog::see_changes();
+    managed.into_iter().try_for_each(follow)
+}
+
+/// Looks after a table that was managed before the call.
+fn follow(oid: Oid) -> Result<()> {
+    let Some(_lock) = Relation::visit(oid, Lock::AccessShare) else { return Ok(()) };
+    match Table::find(oid) {
+        Some(table) if table.is_distributed => schema::set_persistent(&table, true),
+        Some(table) if timescale::is_hypertable(oid) => schema::catch_up(&table),
+        // It is a chunk that has been detached. Citus leaves a shard in its place.
+        None if !citus::is_installed() => {
+            members::release(oid);
+            Ok(())
+        }
+        _ => Ok(()),
+    }
 }
 
 fn relations_in(schema: Oid) -> Vec<Oid> {

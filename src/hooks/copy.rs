@@ -4,7 +4,7 @@ use super::distributed;
 use crate::catalog::{Extension, Table};
 use crate::counter::volatile;
 use crate::error::{Error, Result};
-use crate::neighbours;
+use crate::neighbours::{self, timescale};
 use crate::pg::catalog;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::executor::copy::caller;
@@ -22,7 +22,7 @@ pub fn before(mut statement: CopyFrom<'_>, key: usize, extension: &Extension) ->
     // The statement refuses anybody else.
     let allowed = table.as_ref().filter(|table| catalog::has_any_privilege(table.oid));
     allowed.map_or(Ok(()), volatile::before_write)?;
-    let table = table.filter(|table| table.is_active());
+    let table = table.filter(|table| table.is_active() && !timescale::is_chunk(table.oid));
     if let Some(table) = table.as_ref().filter(|table| neighbours::routes_rows_of(table.oid)) {
         return run_as_insert(&statement, table, extension).map(Verdict::Copied);
     }

@@ -12,6 +12,8 @@ use crate::neighbours::citus;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::executor::execution::Execution;
 use crate::pg::executor::nesting;
+use crate::pg::executor::row::IdColumn;
+use crate::pg::executor::trigger::TriggerCall;
 use crate::pg::hooks::AfterPlanning;
 use crate::pg::nodes::plant::{Constant, Planted};
 use crate::pg::nodes::query::{Command, From, Query, RowCount};
@@ -50,7 +52,10 @@ pub fn prepare(
     let (Some((command, _)), Some(extension)) = (query.write(), Extension::get()) else {
         return Ok(None);
     };
-    let (changes_id, is_upsert) = (query.changes(table.column), query.has_on_conflict());
+    // A trigger on the shard may give the row another id, as an upsert may drop it.
+    let meets_trigger = query.inserts() && table.shape().has_users_before_trigger;
+    let changes_id = query.changes(table.column) || meets_trigger;
+    let is_upsert = query.has_on_conflict() || meets_trigger;
     if !changes_id && !query.inserts() {
         return Ok(None);
     }
@@ -59,7 +64,7 @@ pub fn prepare(
     let Some(routing) = extension.routing else { return Err(Error::NeedsUpdate) };
     match command {
         Command::Merge => return refuse("a MERGE that inserts rows or changes ids"),
-        _ if changes_id && !is_top => return refuse("a WITH query that changes ids"),
+        _ if changes_id && !is_top => return refuse("a WITH query that may change ids"),
         Command::Insert => {
             let rows = match count {
                 RowCount::Own(rows) => rows.into(),
@@ -75,17 +80,29 @@ pub fn prepare(
     if !is_top || !(changes_id || is_upsert) {
         return Ok(None);
     }
-    query.return_also(table.column);
+    let extra = query.return_also(table.column);
     let table = Rc::clone(table);
     Ok(Some(Box::new(move |mut plan| {
         let arguments = [Constant::Table(table.oid), Constant::Boolean(changes_id)];
-        let is_diverted = plan.divert_last_result(Planted(routing.result, &arguments));
+        let is_diverted = plan.divert_result(extra, Planted(routing.result, &arguments));
         is_diverted.then_some(()).ok_or(Error::UnknownLayout { what: "Citus's plan" })
     })))
 }
 
 pub fn check_node(table: &Table) -> Result<()> {
     if citus::is_coordinator() { Ok(()) } else { Err(Error::OnWorker { table: table.name() }) }
+}
+
+/// A cascade changes a shard's rows without a word to the coordinator, so it must not change ids.
+pub fn check_shard_update(trigger: &TriggerCall<'_>) -> Result<()> {
+    let shard = trigger.table();
+    let column = trigger.column().and_then(|it| IdColumn::new(&Relation::reopen(shard)?, it));
+    let is_changed = |&it: &IdColumn| trigger.row().id(it) != trigger.updated_row().id(it);
+    if column.filter(is_changed).is_some_and(|it| citus::follows_other_table(shard, it.number)) {
+        let what = "changing an id that has an ON UPDATE action";
+        return Err(Error::NotOnDistributed { table: catalog::relation_name(shard), what });
+    }
+    Ok(())
 }
 
 /// A worker would answer these calls from its own session, so they become constants.

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use autoinc_rules::Source;
 
-use super::truncate;
+use super::{distributed, truncate};
 use crate::catalog::{Role, Table};
 use crate::error::{Error, Result};
 use crate::pg::executor::tap::{self, Firer, Listener};
@@ -56,7 +56,8 @@ fn assign_id(call: &Call) -> Result<Value> {
 }
 
 fn follow_update(call: &Call) -> Result<()> {
-    let (trigger, Some(table)) = fired_as(call, Role::Follow)? else { return Ok(()) };
+    let (trigger, table) = fired_as(call, Role::Follow)?;
+    let Some(table) = table else { return distributed::check_shard_update(&trigger) };
     let (old, new) = (trigger.row().id(table.column), trigger.updated_row().id(table.column));
     match new {
         Some(id) if old != new => on_its_own(&table, |write| write.updates(old, id)),

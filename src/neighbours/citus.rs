@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::pg::Oid;
 use crate::pg::catalog::{self, Class};
 use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::{guc, intercept};
+use crate::pg::utils::{guc, intercept, sql};
 
 /// The functions that make tables anew or into Citus's. The first argument is one, or their schema.
 pub const CONVERSIONS: [&str; 9] = [
@@ -59,6 +59,18 @@ pub fn may_be_shard(table: Oid) -> bool {
     is_installed()
         && catalog::name(Class::Relation, table).is_some_and(is_numbered)
         && !is_distributed(table)
+}
+
+/// Whether a foreign key sets this column of a shard when the row that it refers to is updated.
+pub fn follows_other_table(shard: Oid, column: i16) -> bool {
+    let equals = "OPERATOR(pg_catalog.=)";
+    let query = format!(
+        "SELECT pg_catalog.count(*) FROM pg_catalog.pg_constraint \
+         WHERE conrelid {equals} {}::pg_catalog.oid AND {column} {equals} ANY (conkey) \
+         AND confupdtype {equals} ANY ('{{c,d}}')",
+        shard.to_u32()
+    );
+    sql::bigint(&query) != Some(0)
 }
 
 /// Whether another node has opened this session, to have its own work done.

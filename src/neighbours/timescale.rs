@@ -2,11 +2,11 @@
 
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, Class};
+use crate::pg::catalog::{self, Class, inheritance};
 use crate::pg::utils::{guc, sql};
 
-/// The function that moves the rows of a table, its first argument, into chunks.
-pub const CONVERSION: &str = "create_hypertable";
+/// The routines that change the family of their first argument, with no statement for us to see.
+pub const CONVERSIONS: [&str; 3] = ["attach_chunk", "create_hypertable", "detach_chunk"];
 
 pub fn is_preloaded() -> bool {
     super::is_preloaded("timescaledb")
@@ -19,6 +19,10 @@ pub fn is_loaded() -> bool {
 
 pub fn is_hypertable(table: Oid) -> bool {
     count_dimensions(table, "true") > 0
+}
+
+pub fn is_chunk(table: Oid) -> bool {
+    is_loaded() && inheritance::parents(table).into_iter().any(is_hypertable)
 }
 
 /// Whoever has made a chunk keeps all others from making one, until the transaction ends.

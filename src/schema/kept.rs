@@ -7,6 +7,7 @@ use crate::catalog::{Role, Table, family};
 use crate::counter::Counter;
 use crate::counter::sequence::Ledger;
 use crate::error::{Error, Result};
+use crate::neighbours::timescale;
 use crate::pg::catalog::Class;
 use crate::pg::catalog::relation::{Column, Generation, Lock, Relation};
 use crate::pg::catalog::trigger::{Enabled, Trigger};
@@ -83,7 +84,10 @@ impl Kept {
             _ => return Err(Error::NotInteger { table, column: name }),
         };
         for (member, trigger) in &self.lifted {
-            // A hypertable has given its chunks theirs.
+            // Its hypertable gives a chunk its triggers.
+            if timescale::is_chunk(*member) {
+                continue;
+            }
             if follow_trigger(*member).is_none() {
                 triggers::create(*member, Role::Follow, &trigger.name, Some(&name));
             }

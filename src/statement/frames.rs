@@ -100,6 +100,8 @@ pub fn listen(execution: Execution<'_>) {
         };
         if writer.leaves_alone(table.column) {
             writer.skip_update_trigger(extension.trigger(Role::Follow));
+        } else if writer.is_taken_over && !table.is_root() {
+            // A statement names a hypertable's chunk. That is left to its triggers.
         } else if command == Command::Update || table.is_active() {
             let write = add(Write::new(table, Way::Plan(command), source(writer, command)));
             write.listen_to(writer, execution.key(), &extension);

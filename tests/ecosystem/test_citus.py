@@ -317,7 +317,7 @@ def test_updates_and_errors_move_the_counter_as_on_a_local_table(cluster):
         ),
         (
             "WITH moved AS (UPDATE t SET id = 9 WHERE k = 1 RETURNING id) SELECT * FROM moved",
-            "a WITH query that changes ids",
+            "a WITH query that may change ids",
         ),
         ("SELECT autoinc.set_persistent('t', false)", "cannot be volatile"),
     ],
@@ -514,3 +514,52 @@ def test_a_users_trigger_is_refused_as_on_a_bigserial(session):
 
 def test_the_manuals_example(cluster):
     assert_example_holds(cluster.db, "create_distributed_table")
+
+
+def test_an_upsert_in_a_with_query(session):
+    session(MANAGED + BY_TENANT)
+    upsert = (
+        "WITH new AS (INSERT INTO t (id, k) VALUES ({}, 1) ON CONFLICT {} RETURNING id) TABLE new"
+    )
+    assert session.rows(upsert.format(0, "DO NOTHING")) == [(1,)]
+    assert session.rows(upsert.format(1, "DO NOTHING")) == []
+    assert session.rows(upsert.format(1, "(id, k) DO UPDATE SET v = 5")) == [(1,)]
+    assert session.rows(f"SELECT last_insert_id(), ({NEXT})") == [(1, 2)]
+
+
+def test_a_cascade_cannot_change_an_id(session):
+    session("CREATE TABLE users (id bigint PRIMARY KEY); SELECT create_reference_table('users')")
+    session(MANAGED + BY_TENANT)
+    session("ALTER TABLE t ADD FOREIGN KEY (id) REFERENCES users ON UPDATE CASCADE")
+    session("INSERT INTO users VALUES (1)")
+    session(INSERT)
+    session("UPDATE t SET id = id, v = 1")
+    with pytest.raises(FeatureNotSupported, match="ON UPDATE action"):
+        session("UPDATE users SET id = 2")
+    assert session(IDS) == [1]
+
+
+def test_an_id_from_a_before_trigger_moves_the_counter(session):
+    session(f"""{MANAGED}
+        CREATE OR REPLACE FUNCTION choose() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN NEW.id := coalesce(NEW.v, NEW.id); RETURN NEW; END';
+        CREATE TRIGGER choose BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION choose()""")
+    session(LAYOUTS["local in metadata"])
+    session("INSERT INTO t (k, v) VALUES (1, 2)")
+    assert session("SELECT last_insert_id()") == 0
+    assert session(INSERT) == session("SELECT last_insert_id()") == 3
+
+
+def test_a_worker_cannot_set_the_last_insert_id(session):
+    session(MANAGED + BY_TENANT + THREE_ROWS)
+    with pytest.raises(FeatureNotSupported):
+        session("SELECT last_insert_id(77) FROM t WHERE k = 1")
+
+
+def test_a_plain_table_takes_a_managed_one_along(session):
+    session(MANAGED + BY_TENANT + THREE_ROWS + TABLE.format("plain", "bigint"))
+    session("SELECT create_distributed_table('plain', 'k', colocate_with => 't')")
+    session(
+        "SELECT alter_distributed_table('plain', shard_count => 2, cascade_to_colocated => true)"
+    )
+    assert session(INSERT) == 4

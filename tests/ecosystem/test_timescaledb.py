@@ -222,3 +222,34 @@ def test_dump_and_restore(db, layout):
 
 def test_the_manuals_example(db):
     assert_example_holds(db, "create_hypertable")
+
+
+BY_K = CONVERT.format("'k', 10")
+
+
+def test_a_chunk_is_attached_and_detached(db):
+    db.sql(MANAGED + BY_K + THREE_ROWS + "CREATE TABLE c (LIKE t); INSERT INTO c TABLE t")
+    db.sql(
+        """UPDATE c SET id = id + 50, k = 105; CALL attach_chunk('t', 'c', '{"k": [100, 110]}')"""
+    )
+    assert db.sql(INSERT) == "54"
+    db.sql("CALL detach_chunk('c'); INSERT INTO c TABLE c; UPDATE c SET id = 900")
+    assert db.sql(INSERT) == "55"
+
+
+def test_the_id_is_widened(db):
+    db.sql(TABLE.format("innodb_autoinc4") + BY_K + THREE_ROWS + "ALTER TABLE t ALTER id TYPE int8")
+    db.sql("UPDATE t SET id = 5000000000 WHERE id = 3")
+    assert db.sql(INSERT) == "5000000001"
+
+
+def test_rows_are_written_to_a_chunk(db):
+    db.sql(MANAGED + BY_K + THREE_ROWS)
+    chunk = db.sql("SELECT show_chunks('t')")
+    for statement, next_id in [
+        (f"INSERT INTO {chunk} (id, k) VALUES (50, 1), (NULL, 1)", "52"),
+        (f"COPY {chunk} (id, k) FROM STDIN;\n60\t1\n0\t1\n\\.\n", "62"),
+        (f"UPDATE {chunk} SET id = 70 WHERE id = 1", "71"),
+    ]:
+        db.sql(statement)
+        assert db.sql("SELECT autoinc.next_value('t')") == next_id

@@ -71,7 +71,7 @@ impl<'a> Execution<'a> {
 
     /// The two constant arguments, if its plan's results are [diverted] to this function.
     ///
-    /// [diverted]: nodes::plant::Plan::divert_last_result
+    /// [diverted]: nodes::plant::Plan::divert_result
     pub fn diverted_to(self, function: Oid) -> Option<(Oid, bool)> {
         // SAFETY: The list holds expressions, and that function has those arguments.
         unsafe {

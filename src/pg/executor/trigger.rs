@@ -43,6 +43,12 @@ impl<'a> TriggerCall<'a> {
         unsafe { (*self.0.tg_relation).rd_id }
     }
 
+    /// The first column of its `UPDATE OF` list.
+    pub fn column(&self) -> Option<i16> {
+        // SAFETY: The list has that many elements.
+        unsafe { ((*self.0.tg_trigger).tgnattr > 0).then(|| *(*self.0.tg_trigger).tgattr) }
+    }
+
     /// The row being inserted, or the old version of the row that was updated.
     pub fn row(&self) -> TriggerRow<'a> {
         // SAFETY: A row trigger gets a tuple and the slot that it was fetched from.

@@ -173,8 +173,9 @@ impl Query<'_> {
         }
     }
 
-    /// Adds the column to `RETURNING`, for [`Plan::divert_last_result`].
-    pub fn return_also(&mut self, column: IdColumn) {
+    /// Adds the column to `RETURNING`, for [`Plan::divert_result`].
+    pub fn return_also(&mut self, column: IdColumn) -> ExtraResult {
+        let extra = ExtraResult { query: self.0, own_list: self.0.returningList };
         let (target, number) = (self.0.resultRelation, column.number);
         // SAFETY: Only builds nodes.
         unsafe {
@@ -186,8 +187,9 @@ impl Query<'_> {
                 pg_sys::pstrdup(c"id".as_ptr()),
                 false,
             );
-            self.0.returningList = pg_sys::lappend(self.0.returningList, entry.cast());
+            self.0.returningList = pg_sys::lappend(pg_sys::list_copy(extra.own_list), entry.cast());
         }
+        extra
     }
 
     /// The tables that it names at any level, and its calls without arguments.
@@ -256,15 +258,24 @@ impl NullaryCall<'_> {
     }
 }
 
+/// A column that has been added to the `RETURNING` list of the query that is being planned.
+pub struct ExtraResult {
+    query: *mut pg_sys::Query,
+    own_list: *mut pg_sys::List,
+}
+
 /// What the planner has made of a query.
 pub struct Plan<'a>(pub(in crate::pg) &'a mut pg_sys::PlannedStmt);
 
 impl Plan<'_> {
-    /// Hands the last column of each result to a call, which must return true, and not to the client.
+    /// Hands the extra column of each result to a call, which must return true, and not to the client.
     /// Returns false unless the rows come straight from a custom scan.
-    pub fn divert_last_result(&mut self, function: Planted<'_>) -> bool {
-        // SAFETY: The top node is valid, and a scan's conditions see what its target list does.
+    pub fn divert_result(&mut self, extra: ExtraResult, function: Planted<'_>) -> bool {
+        // SAFETY: The query outlasts its planning. The top node is valid, and a scan's conditions
+        // see what its target list does.
         unsafe {
+            // Citus plans a WITH query on its own, and then looks here for its columns.
+            (*extra.query).returningList = extra.own_list;
             let top = &mut *self.0.planTree;
             let last = items::<pg_sys::TargetEntry>(top.targetlist).next_back();
             let Some(last) = last.filter(|_| top.type_ == NodeTag::T_CustomScan) else {

@@ -26,7 +26,7 @@ static CHAIN: BackendLocal<OnceCell<Chain>> = BackendLocal::new(OnceCell::new())
 /// The function that is about to be called.
 static ORIGINAL: BackendLocal<Cell<pg_sys::PGFunction>> = BackendLocal::new(Cell::new(None));
 
-/// Has `around` called for the functions in C that take a table or schema first, if their name `is_wanted`.
+/// Has `around` called for the routines in C that take a table or schema first, and are wanted by name.
 pub fn install(is_wanted: fn(&CStr) -> bool, around: Around) {
     // SAFETY: Hooks are set once, while the postmaster loads the library.
     CHAIN.get_or_init(|| unsafe {
@@ -63,14 +63,14 @@ unsafe fn is_wanted(function: Oid) -> bool {
     }
 }
 
-#[expect(ffi_unwind_calls, reason = "the previous hook is called unguarded, as in hooks.rs")]
+#[expect(ffi_unwind_calls, reason = "the previous hook is called unguarded, as in `hooks`")]
 unsafe extern "C-unwind" fn needs_hook(function: Oid) -> bool {
     // SAFETY: The argument is passed on, and this frame has nothing to drop.
     unsafe { chain().needs.is_some_and(|previous| previous(function)) || is_wanted(function) }
 }
 
 /// The hook is not shown the arguments, so it puts [`stand_in`] in the function's place for one call.
-#[expect(ffi_unwind_calls, reason = "the previous hook is called unguarded, as in hooks.rs")]
+#[expect(ffi_unwind_calls, reason = "the previous hook is called unguarded, as in `hooks`")]
 unsafe extern "C-unwind" fn function_event(
     event: pg_sys::FmgrHookEventType::Type,
     function: *mut pg_sys::FmgrInfo,
