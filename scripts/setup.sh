@@ -86,14 +86,6 @@ for group; do
         need_extensions partman pglogical repack
         need_frameworks
         ;;
-    ecosystem)
-        need pgbouncer python3-pymysql ruby-activerecord ruby-mysql2 ruby-pg \
-            php-cli php-mysql php-pgsql php-doctrine-dbal php-illuminate-database \
-            default-jdk-headless libmariadb-java libpostgresql-jdbc-java
-        command -v npm >/dev/null || need npm
-        need_extensions partman pglogical repack
-        need_frameworks
-        ;;
     bench) need mariadb-server python3-matplotlib valgrind ;;
     dump-bench) need time ;;
     deb) need dpkg-dev ;;

@@ -57,7 +57,7 @@ pub struct FormData_pg_sequence_data {
 /// Declares functions whose errors become panics, like those in `pg_sys`.
 macro_rules! guarded_functions {
     ($(fn $name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)*) => {$(
-        #[allow(non_snake_case, reason = "PostgreSQL's names")]
+        #[allow(non_snake_case, clippy::too_many_arguments, reason = "PostgreSQL's signatures")]
         pub unsafe fn $name($($argument: $type),*) $(-> $result)? {
             unsafe extern "C" {
                 fn $name($($argument: $type),*) $(-> $result)?;

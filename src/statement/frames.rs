@@ -272,7 +272,8 @@ pub fn unwind() {
     let aborted = session::subtransaction();
     while let Some(frame) = frames.pop_if(|frame| frame.subtransaction >= aborted) {
         let writes = writes.drain(frame.first_write..);
-        let id = writes.filter_map(|it| it.abort(frame.failure, frame.unreferenced)).last();
+        let id =
+            writes.fold(None, |id, write| write.abort(frame.failure, frame.unreferenced).or(id));
         if let Some((scope, id)) = frame.scope.zip(id) {
             insert_id::set_last(scope, id);
             if frame.driver.is_as_sent {

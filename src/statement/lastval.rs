@@ -26,9 +26,9 @@ enum Lastval {
 
 /// What `lastval()` should return, unless PostgreSQL has it right.
 static OWED: BackendLocal<Cell<Option<Lastval>>> = BackendLocal::new(Cell::new(None));
-/// For each routine that has changed it, what was owed to its caller.
-static CALLERS: BackendLocal<RefCell<Vec<(Routine, Option<Lastval>)>>> =
-    BackendLocal::new(RefCell::new(Vec::new()));
+/// A routine that has changed it, and what was owed to its caller.
+type Debt = (Routine, Option<Lastval>);
+static CALLERS: BackendLocal<RefCell<Vec<Debt>>> = BackendLocal::new(RefCell::new(Vec::new()));
 /// The last transaction in which it had to be kept up to date.
 static WATCHED_IN: BackendLocal<Cell<u32>> = BackendLocal::new(Cell::new(0));
 static DRAWS: BackendLocal<Cell<u64>> = BackendLocal::new(Cell::new(0));

@@ -1,6 +1,7 @@
 //! Running a `COPY FROM` as an `INSERT ... SELECT` from a function that reads its input.
 
 use std::cell::Cell;
+use std::ffi::c_void;
 use std::ptr;
 
 use pgrx::pg_sys::{self, CmdType};
@@ -11,6 +12,7 @@ use crate::pg::ffi::bare;
 use crate::pg::nodes::utility::CopyFrom;
 use crate::pg::nodes::{self, items};
 use crate::pg::utils::call::{Call, Value};
+use crate::pg::utils::entry::ContextCallback;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::text;
 use crate::pg::{Oid, compat, ffi};
@@ -110,9 +112,10 @@ impl Call {
             let (values, nulls) = (values.as_mut_ptr(), nulls.as_mut_ptr());
             let (context, previous) =
                 (pg_sys::CreateStandaloneExprContext(), pg_sys::error_context_stack);
-            let callback = Some(std::mem::transmute::<unsafe extern "C" fn(_), _>(
-                bare::CopyFromErrorCallback,
-            ));
+            let callback = Some(std::mem::transmute::<
+                unsafe extern "C" fn(*mut c_void),
+                ContextCallback,
+            >(bare::CopyFromErrorCallback));
             let mut entry = pg_sys::ErrorContextCallback { previous, callback, arg: state.cast() };
             pg_sys::error_context_stack = &raw mut entry;
             let caller = pg_sys::MemoryContextSwitchTo((*context).ecxt_per_tuple_memory);

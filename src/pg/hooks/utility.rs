@@ -24,11 +24,10 @@ static ANALYZER: BackendLocal<OnceCell<Analyzer>> = BackendLocal::new(OnceCell::
 /// For a library that sets its utility hook in each session, in front of ours, and does not pass every
 /// statement on. Once it `has_loaded`, ours goes in front of that.
 pub fn stay_in_front<H: Hooked>(has_loaded: fn() -> bool) {
-    // SAFETY: Hooks are set once, while the postmaster loads the library.
     ANALYZER.get_or_init(|| {
-        (has_loaded, unsafe {
-            (&raw mut pg_sys::post_parse_analyze_hook).replace(Some(analyzed::<H>))
-        })
+        let hook = &raw mut pg_sys::post_parse_analyze_hook;
+        // SAFETY: Hooks are set once, while the postmaster loads the library.
+        (has_loaded, unsafe { hook.replace(Some(analyzed::<H>)) })
     });
 }
 

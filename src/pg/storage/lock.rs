@@ -43,8 +43,8 @@ impl TableLock {
             locktag_type: pg_sys::LockTagType::LOCKTAG_OBJECT as u8,
             locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
         };
-        // SAFETY: The tag is complete.
         let acquire = |dont_wait| {
+            // SAFETY: The tag is complete.
             session::for_subtransaction(|| unsafe {
                 pg_sys::LockAcquire(&tag, mode as i32, false, dont_wait)
             })
