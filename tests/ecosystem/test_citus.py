@@ -128,8 +128,10 @@ def test_changing_the_distribution_keeps_the_counter(session, call):
 
 def test_distributing_concurrently_under_load(cluster, session):
     session(MANAGED)
-    with inserting(cluster.db) as load:
+    with inserting(cluster.db, allows_errors=True) as load:
         session("SELECT create_distributed_table_concurrently('t', 'k')")
+    # Citus fails an insert that was planned for the old shard, also on a bigserial.
+    assert all("could not find valid entry for shard" in str(error) for error in load.errors)
     load.assert_stored_once(session)
 
 
