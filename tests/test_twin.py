@@ -4,6 +4,9 @@ from checks.twin.differences import DIFFERENCES
 from checks.twin.scripts import Tally, twins
 from harness.system import PROJECT
 
+# The scripts need postgres_fdw.
+pytestmark = pytest.mark.once
+
 TABLE = "CREATE TABLE t (id {bigserial}, p int, u int, v int); CREATE INDEX ON t (id)"
 INSERT = "INSERT INTO t (v) VALUES (1)"
 
@@ -20,7 +23,6 @@ def test_random_scripts(pair):
     assert pair.tally.successes > 0.7 * pair.tally.statements
 
 
-@pytest.mark.once
 @pytest.mark.parametrize(
     ("sabotage", "kind"),
     [
@@ -39,7 +41,6 @@ def test_a_fault_is_found_and_its_script_shortened(pair, sabotage, kind):
     assert "ANALYZE t" not in shorter
 
 
-@pytest.mark.once
 @pytest.mark.parametrize("words", [difference.documented_as for difference in DIFFERENCES])
 def test_the_manual_has_each_difference(words):
     assert words in (PROJECT / "docs/differences.md").read_text()
