@@ -6,6 +6,7 @@ is never a fault. It only binds the statements that begin after its own has ende
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from checks.torture.history import Event, Nextval, Reading, Reset, Run, Store
@@ -32,7 +33,8 @@ def survivors(events: Sequence[Event]) -> list[Store]:
         if isinstance(event, Store) and event.ids and event.is_committed
         if not any(_frees(reset, event) for reset in resets)
     ]
-    return sorted(lasting, key=_highest)[-1:]
+    # The calls of `nextval` that may excuse its gaps are not carried over.
+    return [replace(it, run=Run.NEVER) for it in sorted(lasting, key=_highest)[-1:]]
 
 
 def _highest(store: Store) -> int:
@@ -85,12 +87,15 @@ def _falls(events: Sequence[Event], stores: list[Store], resets: list[Reset]) ->
 
 def _disorders(stores: list[Store]) -> Iterator[str]:
     for store in stores:
-        highest = 0
+        highest, seen = 0, set()
         for id in store.ids:
-            if id.is_generated and id.value <= highest:
-                yield f"{id.value} was generated after the statement's own {highest}: {store.sql}"
+            if id.is_generated and (id.value <= highest or id.value in seen):
+                own = id.value if id.value in seen else highest
+                yield f"{id.value} was generated after the statement's own {own}: {store.sql}"
                 break
-            highest = max(highest, id.value)
+            seen.add(id.value)
+            if id.is_generated or not store.is_upsert:
+                highest = max(highest, id.value)
 
 
 def _gaps(events: Sequence[Event], stores: list[Store]) -> Iterator[str]:

@@ -160,6 +160,7 @@ class Client:
         omits_id = not share_chosen and rng.random() < 0.5
         sql, data = inserts.spell(form, target, rows, omits_id)
         store = Store(table.name, self.describe(f"{form} into {target}"), now(), is_kept=is_kept)
+        store.is_upsert = form == "do update"
         self.execute(sql, data, self.collisions() + ([flaw.value] if flaw else []))
         store.ended = now()
         if flaw:

@@ -42,6 +42,8 @@ class Store(Event):
     ids: list[Id] = field(default_factory=list)
     run: Run = Run.NEVER
     increment: int = 1
+    # An id that `DO UPDATE` stores need not move those that the statement generates later.
+    is_upsert: bool = False
     is_committed: bool = False
     # Only TRUNCATE removes its rows, and an update only raises their ids.
     is_kept: bool = False

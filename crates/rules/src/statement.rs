@@ -98,6 +98,8 @@ pub struct Statement {
     secured: u64,
     /// The statement's stored rows need the counter to be here at least.
     needed: u64,
+    /// The lowest id ahead of the cursor that one of its updates has stored. InnoDB would generate it.
+    obstacle: u64,
     /// Every id that it has generated or reserved lies below this.
     drawn: u64,
     row: Option<Row>,
@@ -122,6 +124,7 @@ impl Statement {
             receipt: None,
             secured: 0,
             needed: 0,
+            obstacle: u64::MAX,
             drawn: 0,
             row: None,
             first_stored: None,
@@ -162,6 +165,9 @@ impl Statement {
     /// Starts a row that needs an id.
     #[inline]
     pub fn generate(&mut self, counter: &mut impl SharedCounter) -> Result<i64, Exhausted> {
+        if self.cursor > 0 {
+            self.cursor = self.clear_of_obstacle(self.cursor);
+        }
         let must_look = self.is_cursor_in_doubt || self.mode == LockMode::Traditional;
         let (rewind, taken_from) = if must_look || self.cursor >= self.end {
             counter.update(|counter| self.reserve(counter))?
@@ -216,6 +222,9 @@ impl Statement {
                 self.used += 1;
             } else {
                 self.needed = self.needed.max(self.grid.after(row.id));
+                if let Some(id) = u64::try_from(row.id).ok().filter(|&id| id >= self.cursor) {
+                    self.obstacle = self.obstacle.min(id);
+                }
             }
             return;
         }
@@ -306,6 +315,7 @@ impl Statement {
     fn reserve(&mut self, counter: &mut Counter) -> Result<(u64, Option<u64>), Exhausted> {
         let traditional = self.mode == LockMode::Traditional;
         let free = self.grid.align(self.cursor.max(counter.free_from(self.receipt)));
+        let free = self.clear_of_obstacle(free);
         let new_block = free >= self.end;
         let catch_up = new_block && (self.budget == 0 || traditional);
         let id = if catch_up { self.grid.align(free.max(counter.next)) } else { free };
@@ -328,6 +338,16 @@ impl Statement {
         self.drawn = self.drawn.max(end);
         self.reserved += self.grid.count(id.max(before), counter.next);
         Ok((rewind, taken_from))
+    }
+
+    /// `position`, or else the first on the grid above all that the statement has stored.
+    #[inline]
+    fn clear_of_obstacle(&mut self, position: u64) -> u64 {
+        if position < self.obstacle {
+            return position;
+        }
+        self.obstacle = u64::MAX;
+        position.max(self.needed)
     }
 
     fn block_size(&self) -> u64 {

@@ -166,7 +166,8 @@ impl<const N: usize> World<N> {
                     let others = self.sessions.iter().enumerate().filter(|(at, _)| *at != index);
                     session.known = others.map(|(_, it)| it.ids()).fold(self.drawn, Ids::with);
                 }
-                if self.all(Session::generated_ids).with(session.known).contains(id) {
+                let taken = session.known.with(session.stored);
+                if self.all(Session::generated_ids).with(taken).contains(id) {
                     return Err(format!("{id} is offered twice"));
                 }
                 session.start_row(id, true);

@@ -20,4 +20,8 @@ SELECT state('t');
 INSERT INTO t VALUES (NULL, 20), (100, 2), (NULL, 21) ON CONFLICT (u) DO UPDATE SET id = excluded.id
 RETURNING id;
 SELECT autoinc.next_value('t');
+-- But they step over it, where InnoDB would fail on a duplicate key.
+INSERT INTO t VALUES (NULL, 30), (102, 2), (NULL, 31) ON CONFLICT (u) DO UPDATE SET id = excluded.id
+RETURNING id;
+INSERT INTO t (u) VALUES (40), (2), (41), (42) ON CONFLICT (u) DO UPDATE SET id = 106 RETURNING id;
 DROP TABLE t;
