@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import psycopg2
 import pymysql
 
-from harness.mariadb import mariadb
+from harness.mariadb import lent_servers, mariadb
 from harness.postgres import Installation
 from harness.system import wait_until
 
@@ -134,9 +134,9 @@ class Postgres(Address):
 
 @contextmanager
 def reference_server() -> Iterator[InnoDB]:
-    """A MariaDB of our own, or the MySQL that has been started for the tests."""
-    if port := os.environ.get("TEST_MYSQL_PORT"):
-        yield InnoDB(int(port), "root", "mysql")
+    """A MariaDB of our own, or the first MySQL that the user lends."""
+    if lent := lent_servers():
+        yield InnoDB(lent[0].port, "root", "mysql")
     else:
         with mariadb("--innodb-flush-log-at-trx-commit=0") as server:
             yield InnoDB(server.port, "root", "mysql")

@@ -184,8 +184,9 @@ def test_shards_get_as_few_statements_as_for_a_bigserial(db, shards, key, statem
         return sum(int(shard.sql(calls)) for shard in shards)
 
     ours = remote_inserts("t", "innodb_autoinc")
-    # A shard's first row goes alone.
-    assert ours <= remote_inserts("twin", "bigserial") + len(shards)
+    # A shard's first row goes alone. In a COPY, so do those that follow it there directly.
+    alone = len(shards) if is_batched else 20
+    assert ours <= remote_inserts("twin", "bigserial") + alone
     assert ours <= 13 or not is_batched
     assert db.sql("SELECT count(*) FROM t WHERE id = k") == "1000"
 
