@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import signal
 import subprocess
 
 import pytest
@@ -199,7 +198,7 @@ def test_an_interrupted_import_is_run_again(db):
         process.stdin.write(source.encode())
         process.stdin.close()
         session.wait_for_waiters(1)
-        process.send_signal(signal.SIGINT)
+        process.terminate()
     holder("COMMIT")
     leftover = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'innodb-autoinc'"
     wait_until(lambda: session(leftover) == 0, "the server has noticed")
