@@ -29,7 +29,8 @@ DIFFERENCES = [
     Difference(
         "An identity column that joins",
         r'^23502: null value in column "id" of relation "(m\w+|likeness)"',
-        r"\(LIKE \w+ INCLUDING ALL\)[\s\S]*(NO INHERIT|DETACH PARTITION|likeness \(LIKE m)",
+        r"(\(LIKE \w+ INCLUDING ALL\)|AS IDENTITY[\s\S]*serial)"
+        r"[\s\S]*(NO INHERIT|DETACH PARTITION|likeness \(LIKE m)",
     ),
     Difference(
         "A table that has left the family",

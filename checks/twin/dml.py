@@ -165,11 +165,15 @@ class Dml:
 
     def change(self) -> str:
         some = f"WHERE v % 4 = {self.rng.randrange(4)}"
+        # A row that changes partition meets the insert triggers, and the twins' ids may differ.
+        renumber = (
+            "v = v" if self.shape.strategy in ("h", "r") and self.shape.triggers else "id = DEFAULT"
+        )
         return self.rng.choice(
             [
                 f"UPDATE {self.target} SET v = v / 2 {some}",
                 f"UPDATE t SET p = {self.part()}, u = NULL {some}",
-                f"UPDATE {self.target} SET id = DEFAULT {some}",
+                f"UPDATE {self.target} SET {renumber} {some}",
                 f"DELETE FROM {self.target} {some}",
                 f"DELETE FROM {self.target}",
             ]
