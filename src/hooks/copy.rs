@@ -71,6 +71,6 @@ fn copied_rows(call: &Call) -> Result<Value> {
 }
 
 fn copied_row(call: &Call) -> Result<bool> {
-    copy::row_read(caller(call).ok_or(Error::InternalFunction)?)?;
-    Ok(true)
+    let Some(writer) = caller(call) else { return Err(Error::InternalFunction) };
+    copy::row_read(writer).map(|()| true)
 }

@@ -104,9 +104,11 @@ fn restore_flags() {
 /// The `WHERE` clause has let a row in.
 #[inline]
 pub fn row_read(writer: Writer<'_>) -> Result<()> {
-    if writer.feed_copied_row()? {
-        return Ok(());
-    }
+    if writer.feed_copied_row()? { Ok(()) } else { first_row_read(writer) }
+}
+
+#[cold]
+fn first_row_read(writer: Writer<'_>) -> Result<()> {
     let (key, write) =
         frames::find_write(|it| it.way() == Way::Copy).ok_or(Error::InternalFunction)?;
     Extension::with(|extension| write.listen_to(writer, key, extension));

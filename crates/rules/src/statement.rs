@@ -212,7 +212,7 @@ impl Statement {
     }
 
     /// Ends the current row, if there is one.
-    #[inline]
+    #[inline(always)]
     pub fn finish_row(&mut self, outcome: Outcome, counter: &mut impl SharedCounter) {
         let Some(row) = self.row.take() else { return };
         if outcome == Outcome::Stored {
@@ -226,8 +226,13 @@ impl Statement {
                     self.obstacle = self.obstacle.min(id);
                 }
             }
-            return;
+        } else {
+            self.undo(row, outcome, counter);
         }
+    }
+
+    #[inline(never)]
+    fn undo(&mut self, row: Row, outcome: Outcome, counter: &mut impl SharedCounter) {
         self.cursor = row.rewind;
         if let Some(position) = row.taken_from.filter(|_| self.gives_back(row.origin, outcome)) {
             let returned = self.give_back(position, counter);
@@ -290,7 +295,7 @@ impl Statement {
         self.give_back(self.drawn, counter);
     }
 
-    #[inline]
+    #[inline(always)]
     fn start_with(&mut self, id: i64, origin: Origin, counter: &mut impl SharedCounter) {
         let position = self.grid.after(id);
         let taken_from = (position > self.secured)

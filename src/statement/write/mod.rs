@@ -204,7 +204,7 @@ impl Write {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn finish_row(&self, state: &mut State, outcome: Outcome) -> Result<()> {
         state.row = Row::None;
         let Some(counter) = &mut state.counter else { return Ok(()) };

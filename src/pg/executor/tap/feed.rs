@@ -179,7 +179,7 @@ impl MergeInsert {
 impl Writer<'_> {
     /// For `COPY`, which has no node below it: passes on the row that its `WHERE` clause is
     /// testing. Returns false if the node has no tap yet.
-    #[inline]
+    #[inline(always)]
     pub fn feed_copied_row(self) -> Result<bool> {
         let Some(tap) = taps().find(|tap| ptr::eq(tap.node, self.node)) else { return Ok(false) };
         tap.moves_on()?;
