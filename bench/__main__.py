@@ -31,7 +31,7 @@ def main() -> None:
     parser.add_argument(
         "--only", nargs="+", type=lambda it: SYNONYMS.get(it, it), choices=PARTS, default=PARTS
     )
-    parser.add_argument("--rounds", type=int, default=21, help="`others` gets a third of them")
+    parser.add_argument("--rounds", type=int, default=41, help="`others` gets a quarter of them")
     options = parser.parse_args()
     with installation() as postgres:
         with postgres.server(SETTINGS) as server:
@@ -41,7 +41,7 @@ def main() -> None:
                 show(timing.wal_table(results))
                 chart.draw(results, PROJECT / "build/performance.png")
             if "others" in options.only:
-                results = timing.compare(server, ON_BARE_TABLE, OTHERS, options.rounds // 3 or 1)
+                results = timing.compare(server, ON_BARE_TABLE, OTHERS, options.rounds // 4 or 1)
                 show(timing.time_table(results, OTHERS))
             if "scaling" in options.only:
                 show(scaling.scaling_table(server))

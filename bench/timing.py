@@ -1,5 +1,6 @@
 """Time over bigserial, and WAL per row."""
 
+import random
 from dataclasses import dataclass, field
 from statistics import median, quantiles
 
@@ -40,17 +41,17 @@ def measure(server: Server, workload: Workload, contender: Contender, series: Se
 def compare(
     server: Server, workloads: list[Workload], contenders: list[Contender], rounds: int
 ) -> Results:
-    """Each round runs everybody once, in an order that is reversed from the round before."""
+    """Each round runs everybody once, in an order of its own."""
     results: Results = {}
+    dice = random.Random(1)
     for workload in workloads:
-        order = list(contenders)
-        order.insert(len(order) // 2, BASELINE)
+        order = [BASELINE, *contenders]
         series = results[workload] = {contender: Series() for contender in order}
         for _ in range(rounds):
+            dice.shuffle(order)
             seconds = {it: measure(server, workload, it, series[it]) for it in order}
             for contender in order:
                 series[contender].ratios.append(seconds[contender] / seconds[BASELINE])
-            order.reverse()
     return results
 
 

@@ -47,18 +47,20 @@ def copy(columns: str, rows: int) -> Callable[[Server], float]:
 
 
 def one_row(name: str, clients: int, script: str = values(1), table: str = tables.BARE) -> Workload:
-    return Workload(name, 8000, pgbench(script, clients, 8000), table)
+    # Enough for each client that filling its caches counts for little.
+    count = max(4000, 500 * clients)
+    return Workload(name, count, pgbench(script, clients, count), table)
 
 
 ONE_ROW = [one_row(f"1 row, {clients} clients", clients) for clients in (2, 32)]
 ON_BARE_TABLE = [
     *ONE_ROW,
-    Workload("100 rows, 2 clients", 96_000, pgbench(values(100), 2, 960)),
-    Workload("100 rows, 32 clients", 96_000, pgbench(values(100), 32, 960)),
-    Workload("PL/pgSQL loop", 50_000, timed(loop(50_000))),
-    Workload("INSERT ... SELECT", 150_000, timed(select(150_000))),
-    Workload("COPY without ids", 200_000, copy("a, b", 200_000)),
-    Workload("COPY with ids", 200_000, copy("id, a, b", 200_000)),
+    Workload("100 rows, 2 clients", 64_000, pgbench(values(100), 2, 640)),
+    Workload("100 rows, 32 clients", 64_000, pgbench(values(100), 32, 640)),
+    Workload("PL/pgSQL loop", 20_000, timed(loop(20_000))),
+    Workload("INSERT ... SELECT", 60_000, timed(select(60_000))),
+    Workload("COPY without ids", 100_000, copy("a, b", 100_000)),
+    Workload("COPY with ids", 100_000, copy("id, a, b", 100_000)),
 ]
 WORKLOADS = [
     *ONE_ROW,
