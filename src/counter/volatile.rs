@@ -183,11 +183,18 @@ fn make_ready(sequence: Oid) -> Result<()> {
     Ok(())
 }
 
-/// A backend that keeps drawing from sequences looks, once, whether any can be a volatile counter. A
-/// short-lived one is better off without that scan.
+/// A backend that keeps drawing from sequences asks whether any can be a volatile counter. The first in
+/// its database has to scan the catalog for that, which a short-lived one is better off without.
 pub fn after_named_use() {
     NAMED_USES.set(NAMED_USES.get().saturating_add(1));
-    if NAMED_USES.get() == 100 && is_possible() && catalog::unlogged_sequences().is_empty() {
+    if NAMED_USES.get() != 100 || !is_possible() {
+        return;
+    }
+    let (derived, scanned) = (&shared().derived_databases, &shared().scanned_databases);
+    if !is_listed(derived) && !is_listed(scanned) {
+        list(if catalog::unlogged_sequences().is_empty() { derived } else { scanned });
+    }
+    if is_listed(derived) {
         REMAINING.replace(Some(Vec::new()));
     }
 }
@@ -198,9 +205,8 @@ pub fn before_any_use() -> Result<()> {
     if are_all_derived() || !is_possible() || Extension::get().is_none() {
         return Ok(());
     }
-    let (database, slots) = (session::database().to_u32(), slots(session::database()));
     let sequences = match REMAINING.take() {
-        _ if slots.clone().any(|slot| slot.load(Relaxed) == database) => Vec::new(),
+        _ if is_listed(&shared().derived_databases) => Vec::new(),
         sequences => sequences.unwrap_or_else(catalog::unlogged_sequences),
     };
     let mut remaining = Vec::new();
@@ -212,12 +218,7 @@ pub fn before_any_use() -> Result<()> {
         }
     }
     if remaining.is_empty() {
-        let is_ours = |slot: &AtomicU32| {
-            slot.compare_exchange(0, database, Relaxed, Relaxed).is_ok()
-                || slot.load(Relaxed) == database
-        };
-        // With no slot free, each backend finds out for itself.
-        slots.into_iter().any(is_ours);
+        list(&shared().derived_databases);
     }
     REMAINING.replace(Some(remaining));
     Ok(())
@@ -231,15 +232,28 @@ pub fn are_all_derived() -> bool {
 /// Another database may get its OID.
 #[cold]
 pub fn forget_database(database: Oid) {
-    for slot in slots(database) {
+    let lists = [&shared().derived_databases, &shared().scanned_databases];
+    for slot in lists.into_iter().flat_map(|list| slots(list, database)) {
         slot.compare_exchange(database.to_u32(), 0, Relaxed, Relaxed).ok();
     }
 }
 
-/// Where a database may be listed as having no counter left to derive.
-fn slots(database: Oid) -> impl Iterator<Item = &'static AtomicU32> + Clone {
-    let all = &shared().derived_databases;
-    all.iter().cycle().skip(database.to_u32() as usize % all.len()).take(16)
+/// Where in a list a database may stand.
+fn slots(list: &[AtomicU32], database: Oid) -> impl Iterator<Item = &AtomicU32> {
+    list.iter().cycle().skip(database.to_u32() as usize % list.len()).take(16)
+}
+
+fn is_listed(list: &[AtomicU32]) -> bool {
+    slots(list, session::database()).any(|slot| slot.load(Relaxed) == session::database().to_u32())
+}
+
+/// Adds this database. With no slot free, each backend finds out for itself.
+fn list(list: &[AtomicU32]) {
+    let database = session::database().to_u32();
+    slots(list, session::database()).any(|slot| {
+        slot.compare_exchange(0, database, Relaxed, Relaxed).is_ok()
+            || slot.load(Relaxed) == database
+    });
 }
 
 fn is_possible() -> bool {

@@ -17,6 +17,8 @@ pub struct Shared {
     pub claims: [AtomicU32; 4096],
     /// Some of the databases whose volatile counters have all been derived.
     pub derived_databases: [AtomicU32; 256],
+    /// Some of those that have been found to have unlogged sequences.
+    pub scanned_databases: [AtomicU32; 256],
 }
 
 type Hook = Option<unsafe extern "C-unwind" fn()>;
