@@ -89,13 +89,18 @@ impl Table {
         }
     }
 
-    /// [`require`](Self::require), except on a Citus worker, whose copy of the sequence is no counter.
+    /// [`require`](Self::require), and [`check_node`](Self::check_node).
     pub fn require_here(oid: Oid) -> Result<Rc<Self>> {
         let table = Self::require(oid)?;
-        if table.is_distributed && !citus::is_coordinator() {
-            return Err(Error::OnWorker { table: table.name() });
+        table.check_node().map(|()| table)
+    }
+
+    /// Refuses a Citus worker, whose copy of the sequence is no counter.
+    pub fn check_node(&self) -> Result<()> {
+        if self.is_distributed && !citus::is_coordinator() {
+            return Err(Error::OnWorker { table: self.name() });
         }
-        Ok(table)
+        Ok(())
     }
 
     /// The name of the table that the counter belongs to.

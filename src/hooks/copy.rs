@@ -40,9 +40,7 @@ pub fn before(mut statement: CopyFrom<'_>, key: usize, extension: &Extension) ->
 
 /// Another extension would read the input itself, and route each row before we could see it.
 fn run_as_insert(statement: &CopyFrom<'_>, table: &Table, extension: &Extension) -> Result<u64> {
-    if table.is_distributed {
-        distributed::check_node(table)?;
-    }
+    table.check_node()?;
     if statement.is_source_forbidden() {
         return Err(Error::ForbiddenSource);
     }

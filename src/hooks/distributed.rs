@@ -59,7 +59,7 @@ pub fn prepare(
     if !changes_id && !query.inserts() {
         return Ok(None);
     }
-    check_node(table)?;
+    table.check_node()?;
     let refuse = |what| Err(Error::NotOnDistributed { table: table.name(), what });
     let Some(routing) = extension.routing else { return Err(Error::NeedsUpdate) };
     match command {
@@ -87,10 +87,6 @@ pub fn prepare(
         let is_diverted = plan.divert_result(extra, Planted(routing.result, &arguments));
         is_diverted.then_some(()).ok_or(Error::UnknownLayout { what: "Citus's plan" })
     })))
-}
-
-pub fn check_node(table: &Table) -> Result<()> {
-    if citus::is_coordinator() { Ok(()) } else { Err(Error::OnWorker { table: table.name() }) }
 }
 
 /// A cascade changes a shard's rows without a word to the coordinator, so it must not change ids.
