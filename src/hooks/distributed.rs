@@ -44,7 +44,7 @@ pub fn find_target(oid: Oid) -> Result<Option<Rc<Table>>> {
 
 /// `count` is an `INSERT`'s. `is_top` unless the query is in a `WITH` list.
 pub fn prepare(
-    query: &mut Query<'_>,
+    query: &mut Query,
     table: &Rc<Table>,
     count: RowCount,
     is_top: bool,
@@ -102,7 +102,7 @@ pub fn check_shard_update(trigger: &TriggerCall<'_>) -> Result<()> {
 }
 
 /// A worker would answer these calls from its own session, so they become constants.
-pub fn fix_insert_ids(query: &mut Query<'_>) {
+pub fn fix_insert_ids(query: &mut Query) {
     // Citus itself evaluates a VALUES list on the coordinator.
     let is_values = query.inserts() && matches!(query.from(), From::Nothing | From::Values { .. });
     let Some(extension) = Extension::get().filter(|_| !is_values) else { return };

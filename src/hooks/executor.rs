@@ -12,7 +12,7 @@ use crate::pg::catalog::relation::Relation;
 use crate::pg::executor::execution::Execution;
 use crate::pg::executor::nesting::{self, Asker, Compiling};
 use crate::pg::hooks::Callee;
-use crate::pg::nodes::SequenceFunction;
+use crate::pg::nodes::expression::SequenceFunction;
 use crate::pg::nodes::query::Command;
 use crate::pg::utils::local::BackendLocal;
 use crate::statement::{copy, frames, insert_id, lastval};

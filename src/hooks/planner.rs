@@ -6,52 +6,52 @@ use crate::neighbours::citus;
 use crate::pg::hooks::AfterPlanning;
 use crate::pg::nodes::query::{Command, From, Query, RowCount};
 
-pub fn plan(mut query: Query<'_>) -> Result<Option<AfterPlanning>> {
+pub fn plan(query: &mut Query) -> Result<Option<AfterPlanning>> {
     if citus::is_loaded() {
-        distributed::fix_insert_ids(&mut query);
+        distributed::fix_insert_ids(query);
     }
     query.writable_with().try_for_each(|with| prepare(with, false).map(drop))?;
     prepare(query, true)
 }
 
-fn prepare(mut query: Query<'_>, is_top: bool) -> Result<Option<AfterPlanning>> {
+fn prepare(query: &mut Query, is_top: bool) -> Result<Option<AfterPlanning>> {
     let Some((command, target)) = query.write() else { return Ok(None) };
     let Some(table) = distributed::find_target(target)?.filter(|table| table.is_active()) else {
         return Ok(None);
     };
     query.drop_default(table.column, table.sequence);
-    let count = if command == Command::Insert { row_count(&query) } else { RowCount::Unknown };
+    let count = if command == Command::Insert { row_count(query) } else { RowCount::Unknown };
     if table.is_distributed {
-        return distributed::prepare(&mut query, &table, count, is_top);
+        return distributed::prepare(query, &table, count, is_top);
     }
     query.note_row_count(count);
     Ok(None)
 }
 
-fn row_count(insert: &Query<'_>) -> RowCount {
+fn row_count(insert: &Query) -> RowCount {
     match insert.from() {
         _ if insert.selects_sets() => RowCount::Unknown,
         From::Nothing => RowCount::Own(1),
         From::Values { rows } => RowCount::Own(rows),
-        From::Subquery(select) if !insert.filters_rows() => rows_passed_on(&select, &[insert]),
+        From::Subquery(select) if !insert.filters_rows() => rows_passed_on(select, &[insert]),
         _ => RowCount::Unknown,
     }
 }
 
 /// The rows of a `SELECT` that only passes on those of a `VALUES` list or of `unnest`.
 /// `outer` are the queries around it, innermost first.
-fn rows_passed_on<'a>(select: &Query<'a>, outer: &[&Query<'a>]) -> RowCount {
+fn rows_passed_on(select: &Query, outer: &[&Query]) -> RowCount {
     let levels = [&[select], outer].concat();
     match (select.from(), select.selects_sets()) {
         _ if select.filters_rows() => RowCount::Unknown,
         (From::Nothing, true) if select.selects_only_unnest() => RowCount::Unnested,
         (From::Unnest, false) => RowCount::Unnested,
         (From::Values { rows }, false) => RowCount::PassedOn(rows),
-        (From::Subquery(inner), false) => rows_passed_on(&inner, &levels),
+        (From::Subquery(inner), false) => rows_passed_on(inner, &levels),
         (From::With { name, levels_up }, false) => {
             let levels = levels.get(levels_up..).unwrap_or_default();
             let with = levels.first().and_then(|owner| owner.with_select(name));
-            with.map_or(RowCount::Unknown, |with| rows_passed_on(&with, levels))
+            with.map_or(RowCount::Unknown, |with| rows_passed_on(with, levels))
         }
         _ => RowCount::Unknown,
     }

@@ -183,11 +183,11 @@ pub fn allocate_setting_extra() -> *mut std::ffi::c_void {
 }
 
 /// The `MergeActionState`s among which a target has its `INSERT` actions.
-pub fn merge_insert_actions(target: &pg_sys::ResultRelInfo) -> *mut pg_sys::List {
+pub fn merge_insert_actions(target: &mut pg_sys::ResultRelInfo) -> &mut *mut pg_sys::List {
     #[cfg(any(feature = "pg15", feature = "pg16"))]
-    return target.ri_notMatchedMergeAction;
+    return &mut target.ri_notMatchedMergeAction;
     #[cfg(not(any(feature = "pg15", feature = "pg16")))]
-    return target.ri_MergeActions
+    return &mut target.ri_MergeActions
         [pg_sys::MergeMatchKind::MERGE_WHEN_NOT_MATCHED_BY_TARGET as usize];
 }
 
@@ -216,6 +216,13 @@ unsafe extern "C" {
     #[cfg_attr(feature = "pg15", link_name = "expression_tree_walker")]
     #[cfg_attr(not(feature = "pg15"), link_name = "expression_tree_walker_impl")]
     pub fn walk_expression(
+        node: *mut pg_sys::Node,
+        visit: Visitor,
+        argument: *mut std::ffi::c_void,
+    ) -> bool;
+    #[cfg_attr(feature = "pg15", link_name = "raw_expression_tree_walker")]
+    #[cfg_attr(not(feature = "pg15"), link_name = "raw_expression_tree_walker_impl")]
+    pub fn walk_raw(
         node: *mut pg_sys::Node,
         visit: Visitor,
         argument: *mut std::ffi::c_void,

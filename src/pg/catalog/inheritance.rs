@@ -59,7 +59,7 @@ pub fn is_partitioned_by(table: Oid, column: i16) -> bool {
             is_key
                 || field(PARTEXPRS).is_some_and(|text| {
                     let list = pg_sys::stringToNode(pg_sys::text_to_cstring(text.cast_mut_ptr()));
-                    nodes::mentions_column(list.cast(), 1, column)
+                    nodes::expression::mentions_column(list.cast(), 1, column)
                 })
         })
     };

@@ -191,7 +191,7 @@ impl Relation {
         // SAFETY: The column exists, and the result is null or an expression.
         unsafe {
             let default = pg_sys::build_column_default(self.as_ptr(), column.number.into());
-            match nodes::nextval_call(default) {
+            match nodes::expression::nextval_call(&default) {
                 Some((sequence, _)) => ColumnDefault::Nextval(sequence),
                 None if default.is_null() => ColumnDefault::Absent,
                 None => ColumnDefault::Other,

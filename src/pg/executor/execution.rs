@@ -4,10 +4,11 @@ use std::marker::PhantomData;
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
+use crate::pg::compat;
 use crate::pg::executor::row::IdColumn;
+use crate::pg::executor::unnest;
 use crate::pg::nodes::query::{Command, RowCount};
-use crate::pg::nodes::{self, downcast, items};
-use crate::pg::{compat, ffi};
+use crate::pg::nodes::{self, downcast, expression, items, pointers};
 
 #[derive(Clone, Copy)]
 pub struct Execution<'a>(*mut pg_sys::QueryDesc, PhantomData<&'a ()>);
@@ -50,7 +51,7 @@ impl<'a> Execution<'a> {
     #[inline]
     pub fn targets_and_sequences(self) -> impl Iterator<Item = (Oid, bool)> + use<'a> {
         // SAFETY: The list holds range table entries.
-        unsafe { items::<pg_sys::RangeTblEntry>(self.plan().rtable) }.filter_map(|entry| {
+        unsafe { items::<pg_sys::RangeTblEntry>(&self.plan().rtable) }.filter_map(|entry| {
             let is_sequence = entry.relkind as u8 == pg_sys::RELKIND_SEQUENCE;
             (is_sequence || entry.rellockmode == pg_sys::RowExclusiveLock as i32)
                 .then_some((entry.relid, is_sequence))
@@ -63,9 +64,9 @@ impl<'a> Execution<'a> {
         unsafe {
             let top = self.plan().planTree;
             let rows = if (*top).type_ == NodeTag::T_ModifyTable { (*top).lefttree } else { top };
-            items::<pg_sys::TargetEntry>((*rows).targetlist)
-                .filter_map(|entry| nodes::sequence_call(entry.expr.cast()))
-                .map(|(sequence, _)| sequence)
+            items::<pg_sys::TargetEntry>(&(*rows).targetlist).filter_map(|entry| {
+                expression::constant_oid(expression::sequence_call(&entry.expr.cast())?.1)
+            })
         }
     }
 
@@ -75,11 +76,10 @@ impl<'a> Execution<'a> {
     pub fn diverted_to(self, function: Oid) -> Option<(Oid, bool)> {
         // SAFETY: The list holds expressions, and that function has those arguments.
         unsafe {
-            let last = nodes::cells((*self.plan().planTree).qual).last()?;
-            let call =
-                downcast::<pg_sys::FuncExpr>(last.ptr_value).filter(|it| it.funcid == function)?;
+            let last = pointers::<pg_sys::Node>(&(*self.plan().planTree).qual).last()?;
+            let call = downcast::<pg_sys::FuncExpr>(last).filter(|it| it.funcid == function)?;
             let value = |index: usize| {
-                downcast::<pg_sys::Const>(nodes::cells(call.args)[index].ptr_value)
+                downcast::<pg_sys::Const>(pointers::<pg_sys::Node>(&call.args).get(index)?)
                     .map(|it| it.constvalue.value())
             };
             Some((Oid::from_u32(value(1)? as u32), value(2)? != 0))
@@ -93,10 +93,10 @@ impl<'a> Execution<'a> {
         // SAFETY: The list holds plan states, the latest first.
         unsafe {
             let (top, others) = match (*self.0).estate.as_ref() {
-                Some(state) => ((*self.0).planstate, state.es_auxmodifytables),
-                None => (std::ptr::null_mut(), std::ptr::null_mut()),
+                Some(state) => ((*self.0).planstate, pointers(&state.es_auxmodifytables)),
+                None => (std::ptr::null_mut(), &[][..]),
             };
-            let others = nodes::cells(others).iter().rev().map(|cell| cell.ptr_value.cast());
+            let others = others.iter().rev().copied();
             others.filter(move |&node| node != top).chain([top]).filter_map(|it| Writer::of(it))
         }
     }
@@ -126,8 +126,7 @@ impl<'a> Writer<'a> {
         // SAFETY: The tag says which struct it is, and the list holds plan states.
         unsafe {
             while node.as_ref()?.type_ == NodeTag::T_CustomScanState {
-                let children = (*node.cast::<pg_sys::CustomScanState>()).custom_ps;
-                node = nodes::cells(children).first()?.ptr_value.cast();
+                node = *pointers(&(*node.cast::<pg_sys::CustomScanState>()).custom_ps).first()?;
             }
             ((*node).type_ == NodeTag::T_ModifyTableState)
                 .then(|| Self { is_taken_over: node != top, ..Self::new(node.cast()) })
@@ -177,7 +176,7 @@ impl<'a> Writer<'a> {
         is_plain
             && unsafe {
                 let target = &*state.resultRelInfo;
-                let lists = self.plan().into_iter().flat_map(|it| items(it.updateColnosLists));
+                let lists = self.plan().into_iter().flat_map(|it| pointers(&it.updateColnosLists));
                 target.ri_FdwRoutine.is_null()
                     && target.ri_TrigDesc.as_ref().is_none_or(|it| !it.trig_update_before_row)
                     && (lists.flat_map(|list| nodes::cells(list)))
@@ -196,12 +195,13 @@ impl<'a> Writer<'a> {
         let Some(plan) = self.plan() else { return false };
         // SAFETY: The list holds target lists.
         let mut results = unsafe {
-            items::<pg_sys::List>(plan.returningLists)
+            pointers(&plan.returningLists)
+                .iter()
                 .flat_map(|list| items::<pg_sys::TargetEntry>(list))
         };
         // SAFETY: A target entry has an expression.
         let is_computed =
-            |it: &mut pg_sys::TargetEntry| unsafe { downcast::<pg_sys::Var>(it.expr).is_none() };
+            |it: &pg_sys::TargetEntry| unsafe { downcast::<pg_sys::Var>(&it.expr).is_none() };
         self.has_on_conflict()
             || self.command() != Some(Command::Update)
                 && results.any(|it| !plan.canSetTag || is_computed(it))
@@ -220,61 +220,17 @@ impl<'a> Writer<'a> {
 
     /// What the planner hook has noted on the query.
     pub fn row_count(self) -> RowCount {
-        let Some(plan) = self.plan() else { return RowCount::Unknown };
-        // SAFETY: The list holds range table entries, numbered from 1.
-        unsafe {
-            let entries = nodes::cells((*self.state().ps.state).es_range_table);
-            RowCount::noted_on(&*entries[plan.nominalRelation as usize - 1].ptr_value.cast())
-        }
+        // SAFETY: The list holds range table entries.
+        let entry = self.plan().and_then(|plan| unsafe {
+            let entries = &(*self.state().ps.state).es_range_table;
+            nodes::nth(entries, nodes::position(plan.nominalRelation))
+        });
+        entry.map_or(RowCount::Unknown, RowCount::noted_on)
     }
 
-    /// How many rows the `unnest` calls at the bottom of the plan give: their longest array's.
-    #[inline(never)]
+    /// For [`RowCount::Unnested`]: how many rows that is, if it can be told beforehand.
     pub fn unnested_rows(self) -> Option<u32> {
-        // SAFETY: The tags say which structs the nodes are, and what their lists hold.
-        unsafe {
-            let mut node = self.plan()?.plan.lefttree;
-            let calls: Vec<*mut pg_sys::Node> = loop {
-                node = match node.as_ref()?.type_ {
-                    NodeTag::T_FunctionScan => {
-                        let functions = (*node.cast::<pg_sys::FunctionScan>()).functions;
-                        let functions = items::<pg_sys::RangeTblFunction>(functions);
-                        break functions.map(|function| function.funcexpr).collect();
-                    }
-                    NodeTag::T_ProjectSet => {
-                        let entries = items::<pg_sys::TargetEntry>((*node).targetlist);
-                        break entries.map(|entry| entry.expr.cast()).collect();
-                    }
-                    NodeTag::T_SubqueryScan => (*node.cast::<pg_sys::SubqueryScan>()).subplan,
-                    NodeTag::T_CustomScan if (*node).lefttree.is_null() => {
-                        let plans = (*node.cast::<pg_sys::CustomScan>()).custom_plans;
-                        nodes::cells(plans).first()?.ptr_value.cast()
-                    }
-                    _ => (*node).lefttree,
-                };
-            };
-            let arrays = calls.into_iter().filter_map(|call| nodes::unnested_array(call));
-            arrays.map(|array| self.length_of(array)).max()
-        }
-    }
-
-    /// # Safety
-    /// `array` is an array expression that refers to no row.
-    unsafe fn length_of(self, array: *mut pg_sys::Node) -> u32 {
-        // SAFETY: As the caller promises. An array's dimensions follow its header.
-        unsafe {
-            let executor = self.state().ps.state;
-            let expression =
-                pg_sys::ExecInitExprWithParams(array.cast(), (*executor).es_param_list_info);
-            let (context, mut is_null) = (pg_sys::CreateExprContext(executor), false);
-            let value = pg_sys::ExecEvalExprSwitchContext(expression, context, &mut is_null);
-            let length = (!is_null).then(|| {
-                let array =
-                    pg_sys::pg_detoast_datum(value.cast_mut_ptr()).cast::<pg_sys::ArrayType>();
-                ffi::ArrayGetNItems((*array).ndim, array.add(1).cast())
-            });
-            pg_sys::FreeExprContext(context, true);
-            length.unwrap_or(0).cast_unsigned()
-        }
+        // SAFETY: The node has been set up from that plan, by that executor.
+        unsafe { unnest::count_rows(self.plan()?.plan.lefttree, self.state().ps.state) }
     }
 }

@@ -8,3 +8,4 @@ pub mod relay;
 pub mod row;
 pub mod tap;
 pub mod trigger;
+mod unnest;

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::ffi::bare;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::nodes::{self, items};
+use crate::pg::nodes::{self, items_mut};
 use crate::pg::utils::call::{Call, Value};
 use crate::pg::utils::entry::ContextCallback;
 use crate::pg::utils::local::BackendLocal;
@@ -45,18 +45,17 @@ impl CopyFrom<'_> {
         // SAFETY: The text is one INSERT ... SELECT. It goes the way of any query, under the snapshot
         // that COPY was given.
         unsafe {
-            let raw =
-                nodes::cells(pg_sys::pg_parse_query(source))[0].ptr_value.cast::<pg_sys::RawStmt>();
+            let raw = nodes::pointers::<pg_sys::RawStmt>(&pg_sys::pg_parse_query(source))[0];
             let select = (*(*raw).stmt.cast::<pg_sys::InsertStmt>()).selectStmt;
             (*select.cast::<pg_sys::SelectStmt>()).whereClause = self.0.whereClause;
-            let queries = pg_sys::pg_analyze_and_rewrite_fixedparams(
+            let mut queries = pg_sys::pg_analyze_and_rewrite_fixedparams(
                 raw,
                 source,
                 none.cast(),
                 0,
                 none.cast(),
             );
-            for query in items::<pg_sys::Query>(queries)
+            for query in items_mut::<pg_sys::Query>(&mut queries)
                 .filter(|it| it.commandType == CmdType::CMD_INSERT && it.canSetTag)
             {
                 let plan = pg_sys::pg_plan_query(query, source, 0, none.cast());

@@ -7,7 +7,7 @@ use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 use pgrx::pg_sys::{self, Oid};
 
 use super::{Callee, Hooked, chain};
-use crate::pg::nodes::SequenceFunction;
+use crate::pg::nodes::expression::SequenceFunction;
 use crate::pg::utils::entry::guarded;
 use crate::pg::utils::local::BackendLocal;
 

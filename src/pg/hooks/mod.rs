@@ -26,7 +26,7 @@ pub use self::utility::stay_in_front;
 use crate::error::Result;
 use crate::pg::executor::execution::Execution;
 use crate::pg::executor::nesting::{self, Failure, Work};
-use crate::pg::nodes::SequenceFunction;
+use crate::pg::nodes::expression::SequenceFunction;
 use crate::pg::nodes::plant::Plan;
 use crate::pg::nodes::query::Query;
 use crate::pg::nodes::utility::Utility;
@@ -65,7 +65,7 @@ pub enum Callee {
 
 pub struct Hooks {
     /// A query that may write is about to be planned.
-    pub plan: fn(Query<'_>) -> Result<Option<AfterPlanning>>,
+    pub plan: fn(&mut Query) -> Result<Option<AfterPlanning>>,
     /// Whether `plan` and `start` are for every query.
     pub sees_every_query: fn() -> bool,
     /// A query that writes or reads a sequence is about to be set up. False if only to explain it.

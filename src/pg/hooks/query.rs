@@ -26,7 +26,8 @@ pub(super) unsafe extern "C-unwind" fn planner<H: Hooked>(
             || (*query).hasModifyingCTE
             || (H::HOOKS.sees_every_query)()
         {
-            after = guarded(|| Ok((H::HOOKS.plan)(Query::new(&mut *query))?.map(leave_to_context)));
+            after =
+                guarded(|| Ok((H::HOOKS.plan)(&mut *query.cast::<Query>())?.map(leave_to_context)));
         }
         let plan =
             chain().planner.unwrap_or(bare::standard_planner)(query, text, options, parameters);

@@ -107,7 +107,7 @@ unsafe fn only_executes(tree: *mut pg_sys::Node) -> bool {
     // SAFETY: The tag says which struct it is, and the list holds nodes.
     unsafe {
         (*tree).type_ == NodeTag::T_ExecuteStmt
-            && items::<pg_sys::Node>((*tree.cast::<pg_sys::ExecuteStmt>()).params)
+            && items::<pg_sys::Node>(&(*tree.cast::<pg_sys::ExecuteStmt>()).params)
                 .all(|argument| argument.type_ == NodeTag::T_A_Const)
     }
 }

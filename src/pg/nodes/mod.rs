@@ -1,5 +1,10 @@
 //! Nodes and lists.
+//!
+//! A function that follows a pointer takes a reference to the field that holds it. So its result
+//! borrows from the node that owns the field, and is mutable only if that node is. A null pointer,
+//! which is also the empty list, never becomes a reference.
 
+pub mod expression;
 pub mod plant;
 pub mod query;
 pub mod utility;
@@ -7,12 +12,12 @@ pub mod utility;
 use std::ffi::c_void;
 use std::{ptr, slice};
 
-use pgrx::pg_sys::{self, List, NodeTag, Oid};
+use pgrx::pg_sys::{self, List, ListCell, Node, NodeTag, Oid};
 
 use crate::pg::compat;
 
 /// A struct that starts with a node tag.
-pub trait Tagged: Default {
+pub trait Tagged {
     const TAG: NodeTag;
 }
 
@@ -23,64 +28,132 @@ macro_rules! tagged {
 }
 
 tagged! {
+    ArrayCoerceExpr = T_ArrayCoerceExpr,
+    ArrayExpr = T_ArrayExpr,
     CoalesceExpr = T_CoalesceExpr,
-    Query = T_Query,
+    CoerceViaIO = T_CoerceViaIO,
     ColumnDef = T_ColumnDef,
     Const = T_Const,
+    FuncCall = T_FuncCall,
     FuncExpr = T_FuncExpr,
-    NullTest = T_NullTest,
-    SQLValueFunction = T_SQLValueFunction,
     NextValueExpr = T_NextValueExpr,
+    NullTest = T_NullTest,
+    OpExpr = T_OpExpr,
+    Param = T_Param,
+    Query = T_Query,
+    RangeTblEntry = T_RangeTblEntry,
     RangeTblRef = T_RangeTblRef,
+    RelabelType = T_RelabelType,
     ReturnSetInfo = T_ReturnSetInfo,
+    SQLValueFunction = T_SQLValueFunction,
     TableLikeClause = T_TableLikeClause,
     TriggerData = T_TriggerData,
     Var = T_Var,
 }
 
 /// # Safety
-/// `node` is null or a node that lives for `'a`.
-pub unsafe fn downcast<'a, T: Tagged>(node: *mut impl Sized) -> Option<&'a mut T> {
-    // SAFETY: Every node starts with its tag, which says what it is.
-    unsafe {
-        (!node.is_null() && *node.cast::<NodeTag>() == T::TAG).then(|| &mut *node.cast::<T>())
-    }
+/// `node` is null or a node.
+#[inline]
+pub unsafe fn tag(node: *mut impl Sized) -> Option<NodeTag> {
+    // SAFETY: Every node starts with its tag.
+    unsafe { node.cast::<NodeTag>().as_ref().copied() }
 }
 
-/// `makeNode`.
-pub fn make<'a, T: Tagged>() -> &'a mut T {
-    // SAFETY: All zeroes is a valid value of every node type.
+/// # Safety
+/// `field` is null or a node, which lasts as long as the field's owner.
+#[inline]
+pub unsafe fn downcast<T: Tagged>(field: &*mut impl Sized) -> Option<&T> {
+    // SAFETY: The tag says what it is.
+    unsafe { (tag(*field)? == T::TAG).then(|| &*field.cast()) }
+}
+
+/// # Safety
+/// As for [`downcast`], and no other reference to the node is in use.
+pub unsafe fn downcast_mut<T: Tagged>(field: &mut *mut impl Sized) -> Option<&mut T> {
+    // SAFETY: The tag says what it is.
+    unsafe { (tag(*field)? == T::TAG).then(|| &mut *field.cast()) }
+}
+
+/// `makeNode`: moves a node into the current memory context, and gives it its tag.
+pub fn make<T: Tagged>(value: T) -> *mut T {
+    // SAFETY: The memory has the size of a `T`, which starts with its tag.
     unsafe {
-        let node = pg_sys::palloc0(size_of::<T>());
+        let node = pg_sys::palloc(size_of::<T>()).cast::<T>();
+        node.write(value);
         node.cast::<NodeTag>().write(T::TAG);
-        &mut *node.cast()
+        node
     }
 }
 
 /// # Safety
-/// `list` is NIL or a list that keeps its length for `'a`.
-pub unsafe fn cells<'a>(list: *mut List) -> &'a mut [pg_sys::ListCell] {
+/// `list` is NIL or a list, which keeps its length while its owner is borrowed.
+#[inline]
+pub unsafe fn cells(list: &*mut List) -> &[ListCell] {
     // SAFETY: A list has `length` elements.
     unsafe {
-        match list.as_ref() {
-            Some(list) => slice::from_raw_parts_mut(list.elements, list.length as usize),
-            None => &mut [],
-        }
+        list.as_ref().map_or(&[], |it| slice::from_raw_parts(it.elements, it.length as usize))
     }
 }
 
+/// The elements of a list of pointers. Any may be null, as an empty list in a list of lists is.
+///
 /// # Safety
-/// As for [`cells`], and the elements point to values of type `T`.
-pub unsafe fn items<'a, T: 'a>(list: *mut List) -> impl DoubleEndedIterator<Item = &'a mut T> {
+/// As for [`cells`].
+#[inline]
+pub unsafe fn pointers<T>(list: &*mut List) -> &[*mut T] {
+    const { assert!(size_of::<ListCell>() == size_of::<*mut c_void>()) };
+    // SAFETY: A cell is a union whose largest member is a pointer.
+    unsafe { &*(ptr::from_ref(cells(list)) as *const [*mut T]) }
+}
+
+/// # Safety
+/// As for [`cells`], and no other reference to the list is in use.
+pub unsafe fn pointers_mut<T>(list: &mut *mut List) -> &mut [*mut T] {
+    // SAFETY: As in `pointers`.
+    unsafe {
+        let elements =
+            |it: &List| slice::from_raw_parts_mut(it.elements.cast(), it.length as usize);
+        list.as_ref().map_or(&mut [], elements)
+    }
+}
+
+/// The elements that are not null.
+///
+/// # Safety
+/// As for [`cells`], and those elements point to values of type `T`.
+#[inline]
+pub unsafe fn items<'a, T: 'a>(list: &'a *mut List) -> impl DoubleEndedIterator<Item = &'a T> {
     // SAFETY: As the caller promises.
-    unsafe { cells(list).iter().map(|cell| &mut *cell.ptr_value.cast()) }
+    unsafe { pointers::<T>(list).iter().filter_map(|item| item.as_ref()) }
+}
+
+/// # Safety
+/// As for [`items`], and no other reference to them is in use.
+pub unsafe fn items_mut<'a, T: 'a>(list: &'a mut *mut List) -> impl Iterator<Item = &'a mut T> {
+    // SAFETY: As the caller promises.
+    unsafe { pointers::<T>(list).iter().filter_map(|item| item.as_mut()) }
+}
+
+/// The position of the element that PostgreSQL numbers so, counting from 1. It is beyond any list
+/// for a number below that.
+#[inline]
+pub fn position(number: impl Into<i64>) -> usize {
+    usize::try_from(number.into() - 1).unwrap_or(usize::MAX)
+}
+
+/// # Safety
+/// As for [`items`].
+#[inline]
+pub unsafe fn nth<T>(list: &*mut List, position: usize) -> Option<&T> {
+    // SAFETY: As the caller promises.
+    unsafe { pointers::<T>(list).get(position)?.as_ref() }
 }
 
 /// # Safety
 /// `list` is NIL or a list of OIDs.
 pub unsafe fn oids(list: *mut List) -> Vec<Oid> {
     // SAFETY: As the caller promises.
-    unsafe { cells(list).iter().map(|cell| cell.oid_value).collect() }
+    unsafe { cells(&list).iter().map(|cell| cell.oid_value).collect() }
 }
 
 pub fn list(items: impl IntoIterator<Item = *mut c_void>) -> *mut List {
@@ -98,82 +171,38 @@ pub fn name(parts: &[&str]) -> *mut List {
     )
 }
 
-/// What a built-in function does with the sequence that it is given.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum SequenceFunction {
-    Nextval,
-    /// `setval`, and those that read the value.
-    Other,
+/// Whether a tree has been through parse analysis.
+#[derive(Clone, Copy)]
+pub enum Stage {
+    Raw,
+    Analyzed,
 }
 
-impl SequenceFunction {
-    #[inline]
-    pub fn of(function: Oid) -> Option<Self> {
-        match function.to_u32() {
-            pg_sys::F_NEXTVAL => Some(Self::Nextval),
-            pg_sys::F_SETVAL_REGCLASS_INT8
-            | pg_sys::F_SETVAL_REGCLASS_INT8_BOOL
-            | pg_sys::F_PG_SEQUENCE_LAST_VALUE => Some(Self::Other),
-            _ => compat::is_sequence_dump_function(function).then_some(Self::Other),
+/// Whether `test` holds for a node of the tree, in subqueries and range tables too.
+///
+/// # Safety
+/// `tree` is null, an expression, a query, a list of those, or else a raw `SELECT`. `test` calls
+/// nothing of PostgreSQL's.
+pub unsafe fn any(tree: *mut Node, stage: Stage, mut test: impl FnMut(*mut Node) -> bool) -> bool {
+    type Walk<'a> = (Stage, &'a mut dyn FnMut(*mut Node) -> bool);
+    unsafe extern "C-unwind" fn visit(node: *mut Node, walk: *mut c_void) -> bool {
+        // SAFETY: The walker passes on its argument, and a node's tag says what it is. The walker may
+        // raise an error for a tree that is too deep, and nothing here has to be dropped then.
+        unsafe {
+            let (stage, test) = &mut *walk.cast::<Walk<'_>>();
+            match (tag(node), *stage) {
+                (None, _) => false,
+                _ if test(node) => true,
+                (_, Stage::Raw) => compat::walk_raw(node, visit, walk),
+                (Some(NodeTag::T_Query), _) => compat::walk_query(node.cast(), visit, walk),
+                // Its query's walker goes on into it.
+                (Some(NodeTag::T_RangeTblEntry), _) => false,
+                _ => compat::walk_expression(node, visit, walk),
+            }
         }
     }
-}
-
-/// The sequence and the call, if `expression` is a [`SequenceFunction`] of a constant, perhaps under
-/// an implicit cast.
-///
-/// # Safety
-/// `expression` is null or an expression that is valid for `'a`.
-#[inline]
-pub unsafe fn sequence_call<'a>(
-    expression: *mut pg_sys::Node,
-) -> Option<(Oid, &'a pg_sys::FuncExpr)> {
-    // SAFETY: As the caller promises; casts and those functions have a first argument.
-    unsafe {
-        let mut call = downcast::<pg_sys::FuncExpr>(expression)?;
-        if call.funcformat == pg_sys::CoercionForm::COERCE_IMPLICIT_CAST {
-            call = downcast(cells(call.args)[0].ptr_value)?;
-        }
-        SequenceFunction::of(call.funcid)?;
-        let sequence = downcast::<pg_sys::Const>(cells(call.args)[0].ptr_value)?;
-        Some((Oid::from_u32(sequence.constvalue.value() as u32), call))
-    }
-}
-
-/// The sequence, if `expression` is `nextval('sequence')`, and where the call stands in the
-/// statement's text.
-///
-/// # Safety
-/// As for [`sequence_call`].
-pub unsafe fn nextval_call(expression: *mut pg_sys::Node) -> Option<(Oid, i32)> {
+    let mut walk: Walk<'_> = (stage, &mut test);
+    let walk = (&raw mut walk).cast();
     // SAFETY: As the caller promises.
-    let (sequence, call) = unsafe { sequence_call(expression) }?;
-    (call.funcid.to_u32() == pg_sys::F_NEXTVAL).then_some((sequence, call.location))
-}
-
-/// The array, if `expression` is `unnest(array)`.
-///
-/// # Safety
-/// `expression` is null or a valid expression.
-pub unsafe fn unnested_array(expression: *mut pg_sys::Node) -> Option<*mut pg_sys::Node> {
-    // SAFETY: As the caller promises; the function has one argument.
-    unsafe {
-        downcast::<pg_sys::FuncExpr>(expression)
-            .filter(|call| call.funcid.to_u32() == pg_sys::F_UNNEST_ANYARRAY)
-            .map(|call| cells(call.args)[0].ptr_value.cast())
-    }
-}
-
-/// Whether an expression, or a list of them, refers to a column of a range table entry.
-///
-/// # Safety
-/// `expression` is null or valid.
-pub unsafe fn mentions_column(expression: *mut pg_sys::Node, entry: u32, column: i16) -> bool {
-    let mut columns = ptr::null_mut();
-    // SAFETY: As the caller promises.
-    unsafe {
-        pg_sys::pull_varattnos(expression, entry, &mut columns);
-        let member = i32::from(column) - pg_sys::FirstLowInvalidHeapAttributeNumber;
-        pg_sys::bms_is_member(member, columns)
-    }
+    unsafe { pg_sys::ffi::pg_guard_ffi_boundary(|| visit(tree, walk)) }
 }

@@ -1,15 +1,15 @@
 //! Planting calls in a query or its plan, for another extension's executor to make.
 
-use std::ffi::c_void;
+use std::marker::PhantomData;
 use std::ptr;
 
 use pgrx::pg_sys::{self, CmdType, Datum, Node, NodeTag, Oid};
 
 use crate::pg::executor::row::IdColumn;
+use crate::pg::ffi;
 use crate::pg::nodes::query::{From, Query};
-use crate::pg::nodes::{self, downcast, items};
+use crate::pg::nodes::{self, Stage, downcast, downcast_mut, items, items_mut};
 use crate::pg::utils::call::PLANTED;
-use crate::pg::{compat, ffi};
 
 /// A constant argument.
 #[derive(Clone, Copy)]
@@ -51,32 +51,37 @@ impl Planted<'_> {
     }
 }
 
-impl Query<'_> {
+impl Query {
     pub fn has_on_conflict(&self) -> bool {
         !self.0.onConflict.is_null()
     }
 
     pub fn inserts(&self) -> bool {
-        self.insert_lists().next().is_some()
+        // SAFETY: The list holds merge actions.
+        let merged = unsafe { items::<pg_sys::MergeAction>(&self.0.mergeActionList) };
+        merged
+            .map(|it| it.commandType)
+            .chain([self.0.commandType])
+            .any(|it| it == CmdType::CMD_INSERT)
     }
 
     /// Whether it may update the column to anything but itself, or `excluded`'s.
     pub fn changes(&self, column: IdColumn) -> bool {
         // SAFETY: The lists hold merge actions, and target entries that are numbered by column.
         unsafe {
-            let own = (self.0.commandType == CmdType::CMD_UPDATE).then_some(self.0.targetList);
+            let own = (self.0.commandType == CmdType::CMD_UPDATE).then_some(&self.0.targetList);
             let upsert = self.0.onConflict.as_ref();
-            let merged = items::<pg_sys::MergeAction>(self.0.mergeActionList)
+            let merged = items::<pg_sys::MergeAction>(&self.0.mergeActionList)
                 .filter(|action| action.commandType == CmdType::CMD_UPDATE);
             let sources = [Some(self.0.resultRelation), upsert.map(|it| it.exclRelIndex)];
-            let is_itself = |it: &mut pg_sys::Var| {
+            let is_itself = |it: &pg_sys::Var| {
                 sources.contains(&Some(it.varno)) && it.varattno == column.number
             };
-            (own.into_iter().chain(upsert.map(|it| it.onConflictSet)))
-                .chain(merged.map(|action| action.targetList))
+            (own.into_iter().chain(upsert.map(|it| &it.onConflictSet)))
+                .chain(merged.map(|action| &action.targetList))
                 .flat_map(|list| items::<pg_sys::TargetEntry>(list))
                 .filter(|entry| !entry.resjunk && entry.resno == column.number)
-                .any(|entry| !downcast(entry.expr).is_some_and(is_itself))
+                .any(|entry| !downcast(&entry.expr).is_some_and(is_itself))
         }
     }
 
@@ -86,100 +91,94 @@ impl Query<'_> {
     /// a distributed planner from sending it to other nodes.
     pub fn pass_through(&mut self, column: IdColumn, function: Planted<'_>, sequence: Oid) {
         let wrap = |value: *mut Node| function.call(column.width.oid(), value);
-        let entry = self.entry_for(column);
-        // SAFETY: A variable of a VALUES list numbers a column that each of its rows has. The rest
-        // only builds nodes.
-        unsafe {
-            if let From::Subquery(_) = self.from() {
-                let next = Constant::Table(sequence).node();
-                let next = Planted(pg_sys::F_NEXTVAL.into(), &[]).call(pg_sys::INT8OID, next);
+        if let Some((source, cell)) = self.values_column(column) {
+            return self.values_mut(source, cell).for_each(|value| *value = wrap(*value));
+        }
+        let selects = matches!(self.from(), From::Subquery(_));
+        let Some(entry) = self.entry_for(column) else { return };
+        entry.expr = wrap(entry.expr.cast()).cast();
+        if selects {
+            let next = Constant::Table(sequence).node();
+            let next = Planted(pg_sys::F_NEXTVAL.into(), &[]).call(pg_sys::INT8OID, next);
+            // SAFETY: It is the call that has just been made, which returns a bigint.
+            let next = unsafe {
                 (*next.cast::<pg_sys::FuncExpr>()).funcformat =
                     pg_sys::CoercionForm::COERCE_EXPLICIT_CALL;
-                let either = nodes::make::<pg_sys::CoalesceExpr>();
-                either.coalescetype = column.width.oid();
-                either.args =
-                    nodes::list([wrap(entry.expr.cast()).cast(), cast_to(next, column).cast()]);
-                entry.expr = ptr::from_mut(either).cast();
-                self.select_targets_in_subquery();
-            } else if let Some(cell) = downcast::<pg_sys::Var>(entry.expr) {
-                for row in items::<pg_sys::List>(self.entry(cell.varno).values_lists) {
-                    let value = &mut nodes::cells(row)[cell.varattno as usize - 1].ptr_value;
-                    *value = wrap(value.cast()).cast();
-                }
-            } else {
-                entry.expr = wrap(entry.expr.cast()).cast();
-            }
+                cast_to(next, column)
+            };
+            entry.expr = nodes::make(pg_sys::CoalesceExpr {
+                coalescetype: column.width.oid(),
+                args: nodes::list([entry.expr.cast(), next.cast()]),
+                ..Default::default()
+            })
+            .cast();
+            self.select_targets_in_subquery();
         }
     }
 
     /// For a column that has no default, this adds a NULL where the planner expects it: in order.
-    fn entry_for<'e>(&mut self, column: IdColumn) -> &'e mut pg_sys::TargetEntry {
+    fn entry_for(&mut self, column: IdColumn) -> Option<&mut pg_sys::TargetEntry> {
+        let table = self.write()?.1;
         // SAFETY: The list holds target entries, and the position is within it.
         unsafe {
-            let entries =
-                || items::<pg_sys::TargetEntry>(self.0.targetList).filter(|it| !it.resjunk);
-            if let Some(entry) = entries().find(|entry| entry.resno == column.number) {
-                return entry;
+            if self.own_targets().all(|entry| entry.resno != column.number) {
+                let position = self.own_targets().take_while(|it| it.resno < column.number).count();
+                let null = pg_sys::makeNullConst(column.width.oid(), -1, Oid::INVALID).cast();
+                let name = pg_sys::get_attname(table, column.number, false);
+                let entry = pg_sys::makeTargetEntry(null, column.number, name, false);
+                self.0.targetList =
+                    pg_sys::list_insert_nth(self.0.targetList, position as i32, entry.cast());
             }
-            let position = entries().take_while(|entry| entry.resno < column.number).count();
-            let null = pg_sys::makeNullConst(column.width.oid(), -1, Oid::INVALID).cast();
-            let table = self.entry(self.0.resultRelation).relid;
-            let name = pg_sys::get_attname(table, column.number, false);
-            let entry = pg_sys::makeTargetEntry(null, column.number, name, false);
-            self.0.targetList =
-                pg_sys::list_insert_nth(self.0.targetList, position as i32, entry.cast());
-            &mut *entry
+            items_mut::<pg_sys::TargetEntry>(&mut self.0.targetList)
+                .find(|entry| !entry.resjunk && entry.resno == column.number)
         }
     }
 
     /// Turns `INSERT (expressions) FROM (select)` into `INSERT FROM (SELECT expressions FROM (select))`.
-    ///
-    /// # Safety
-    /// The query is an `INSERT` from one subquery.
-    unsafe fn select_targets_in_subquery(&mut self) {
-        // SAFETY: As the caller promises. The inner query moves one level down, and the expressions
-        // refer to nothing but it, which is the outer one's first entry.
+    fn select_targets_in_subquery(&mut self) {
+        let (Some(index), mut targets) = (self.source(), self.0.targetList) else { return };
+        let Some(entry) = self.entry_mut(index).filter(|it| !it.subquery.is_null()) else { return };
+        // SAFETY: The inner query moves one level down, and the expressions refer to nothing but it,
+        // which is the outer one's first entry. Every entry has its names.
         unsafe {
-            let source = nodes::cells((*self.0.jointree).fromlist)[0].ptr_value;
-            let index = (*source.cast::<pg_sys::RangeTblRef>()).rtindex;
-            let entry = self.entry(index);
-            let inner = &mut *pg_sys::copyObjectImpl(ptr::from_mut(entry).cast())
-                .cast::<pg_sys::RangeTblEntry>();
-            let select = &mut *inner.subquery;
-            pg_sys::IncrementVarSublevelsUp(inner.subquery.cast(), 1, 1);
+            let inner =
+                pg_sys::copyObjectImpl(ptr::from_mut(entry).cast()).cast::<pg_sys::RangeTblEntry>();
+            let select = (*inner).subquery;
+            (*inner).inFromCl = true;
+            pg_sys::IncrementVarSublevelsUp(select.cast(), 1, 1);
             // OFFSET 0 has it run as a whole, which keeps its order.
-            if !select.sortClause.is_null() && select.limitOffset.is_null() {
-                select.limitOffset = Constant::Bigint(0).node();
+            if !(*select).sortClause.is_null() && (*select).limitOffset.is_null() {
+                (*select).limitOffset = Constant::Bigint(0).node();
             }
 
-            let (outer, first) =
-                (nodes::make::<pg_sys::Query>(), nodes::make::<pg_sys::RangeTblRef>());
-            first.rtindex = 1;
-            (outer.commandType, outer.canSetTag, inner.inFromCl) =
-                (CmdType::CMD_SELECT, true, true);
-            outer.rtable = nodes::list([ptr::from_mut(inner).cast()]);
-            outer.jointree =
-                pg_sys::makeFromExpr(nodes::list([ptr::from_mut(first).cast()]), ptr::null_mut());
-            (*entry.eref).colnames = ptr::null_mut();
-            for (number, target) in (1..).zip(items::<pg_sys::TargetEntry>(self.0.targetList)) {
+            let (mut selected, mut names) = (Vec::new(), Vec::new());
+            for (number, target) in (1..).zip(items_mut::<pg_sys::TargetEntry>(&mut targets)) {
                 pg_sys::ChangeVarNodes(target.expr.cast(), index, 1, 0);
-                let selected = pg_sys::makeTargetEntry(target.expr, number, target.resname, false);
-                outer.targetList = pg_sys::lappend(outer.targetList, selected.cast());
-                let name = pg_sys::makeString(target.resname);
-                (*entry.eref).colnames = pg_sys::lappend((*entry.eref).colnames, name.cast());
-                target.expr = pg_sys::makeVarFromTargetEntry(index, selected).cast();
+                let column = pg_sys::makeTargetEntry(target.expr, number, target.resname, false);
+                target.expr = pg_sys::makeVarFromTargetEntry(index, column).cast();
+                selected.push(column.cast());
+                names.push(pg_sys::makeString(target.resname).cast());
             }
-            entry.subquery = outer;
+            let first = nodes::make(pg_sys::RangeTblRef { rtindex: 1, ..Default::default() });
+            (*entry.eref).colnames = nodes::list(names);
+            entry.subquery = nodes::make(pg_sys::Query {
+                commandType: CmdType::CMD_SELECT,
+                canSetTag: true,
+                rtable: nodes::list([inner.cast()]),
+                jointree: pg_sys::makeFromExpr(nodes::list([first.cast()]), ptr::null_mut()),
+                targetList: nodes::list(selected),
+                ..Default::default()
+            });
         }
     }
 
     /// Adds the column to `RETURNING`, for [`Plan::divert_result`].
     pub fn return_also(&mut self, column: IdColumn) -> ExtraResult {
-        let extra = ExtraResult { query: self.0, own_list: self.0.returningList };
+        let extra = ExtraResult { query: &raw mut self.0, own_list: self.0.returningList };
         let (target, number) = (self.0.resultRelation, column.number);
         // SAFETY: Only builds nodes.
         unsafe {
-            let position = nodes::cells(self.0.returningList).len() as i16 + 1;
+            let position = nodes::cells(&self.0.returningList).len() as i16 + 1;
             let value = pg_sys::makeVar(target, number, column.width.oid(), -1, Oid::INVALID, 0);
             let entry = pg_sys::makeTargetEntry(
                 value.cast(),
@@ -194,33 +193,20 @@ impl Query<'_> {
 
     /// The tables that it names at any level, and its calls without arguments.
     pub fn survey(&mut self) -> (Vec<Oid>, Vec<NullaryCall<'_>>) {
-        type Found<'f> = (Vec<Oid>, Vec<NullaryCall<'f>>);
-        unsafe extern "C-unwind" fn visit(node: *mut Node, found: *mut c_void) -> bool {
-            // SAFETY: The walker passes on its argument, and a node's tag says what it is. Nothing
-            // here has to be dropped.
-            unsafe {
-                let (tables, calls) = &mut *found.cast::<Found<'_>>();
-                match node.as_ref().map(|node| node.type_) {
-                    None => return false,
-                    Some(NodeTag::T_Query) => return compat::walk_query(node.cast(), visit, found),
-                    Some(NodeTag::T_RangeTblEntry) => {
-                        tables.push((*node.cast::<pg_sys::RangeTblEntry>()).relid);
-                        return false;
-                    }
-                    _ => calls.extend(
-                        downcast::<pg_sys::FuncExpr>(node)
-                            .filter(|it| it.args.is_null())
-                            .map(NullaryCall),
-                    ),
+        let (mut tables, mut calls) = (Vec::new(), Vec::new());
+        // SAFETY: The query is valid, and the test only takes notes.
+        unsafe {
+            nodes::any(ptr::from_mut(self).cast(), Stage::Analyzed, |node| {
+                tables.extend(downcast::<pg_sys::RangeTblEntry>(&node).map(|it| it.relid));
+                if let Some(call) =
+                    downcast::<pg_sys::FuncExpr>(&node).filter(|it| it.args.is_null())
+                {
+                    calls.push(NullaryCall(call.funcid, node, PhantomData));
                 }
-                compat::walk_expression(node, visit, found)
-            }
+                false
+            });
         }
-        let mut found = Found::default();
-        let (query, argument) = (ptr::from_mut(self.0).cast(), (&raw mut found).cast());
-        // SAFETY: The query is valid.
-        unsafe { pg_sys::ffi::pg_guard_ffi_boundary(|| visit(query, argument)) };
-        found
+        (tables, calls)
     }
 }
 
@@ -244,17 +230,21 @@ unsafe fn cast_to(bigint: *mut Node, column: IdColumn) -> *mut Node {
     }
 }
 
-pub struct NullaryCall<'a>(&'a mut pg_sys::FuncExpr);
+/// One node may stand in several places of a query, so this holds no reference to it.
+pub struct NullaryCall<'a>(Oid, *mut Node, PhantomData<&'a mut Query>);
 
 impl NullaryCall<'_> {
     pub fn function(&self) -> Oid {
-        self.0.funcid
+        self.0
     }
 
     /// Makes a call that returns a bigint into `+value`, which is the same kind of node.
-    pub fn fix_at(self, value: i64) {
-        self.0.funcid = pg_sys::F_INT8UP.into();
-        self.0.args = nodes::list([Constant::Bigint(value).node().cast()]);
+    pub fn fix_at(mut self, value: i64) {
+        // SAFETY: The node is the query's, which is borrowed.
+        if let Some(call) = unsafe { downcast_mut::<pg_sys::FuncExpr>(&mut self.1) } {
+            call.funcid = pg_sys::F_INT8UP.into();
+            call.args = nodes::list([Constant::Bigint(value).node().cast()]);
+        }
     }
 }
 
@@ -277,12 +267,12 @@ impl Plan<'_> {
             // Citus plans a WITH query on its own, and then looks here for its columns.
             (*extra.query).returningList = extra.own_list;
             let top = &mut *self.0.planTree;
-            let last = items::<pg_sys::TargetEntry>(top.targetlist).next_back();
+            let last = items::<pg_sys::TargetEntry>(&top.targetlist).next_back().map(|it| it.expr);
             let Some(last) = last.filter(|_| top.type_ == NodeTag::T_CustomScan) else {
                 return false;
             };
             top.qual =
-                pg_sys::lappend(top.qual, function.call(pg_sys::BOOLOID, last.expr.cast()).cast());
+                pg_sys::lappend(top.qual, function.call(pg_sys::BOOLOID, last.cast()).cast());
             top.targetlist = pg_sys::list_delete_last(pg_sys::list_copy(top.targetlist));
             self.0.hasReturning = !top.targetlist.is_null();
         }

@@ -1,12 +1,11 @@
 //! A query on its way to the planner.
 
 use std::ffi::CStr;
-use std::ptr;
 
 use pgrx::pg_sys::{self, CmdType, Node, Oid, RTEKind};
 
 use crate::pg::executor::row::IdColumn;
-use crate::pg::nodes::{self, downcast, items};
+use crate::pg::nodes::{self, downcast, expression, items, items_mut, position};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Command {
@@ -65,9 +64,9 @@ pub enum From<'a> {
     Values {
         rows: u32,
     },
-    /// Calls of `unnest` whose arrays are fixed when the statement starts.
+    /// Calls of `unnest`.
     Unnest,
-    Subquery(Query<'a>),
+    Subquery(&'a Query),
     /// A query in its own `WITH` list, or in that of one around it.
     With {
         name: &'a CStr,
@@ -77,63 +76,76 @@ pub enum From<'a> {
 }
 
 /// A rewritten query, which the planner and its hooks may change.
-pub struct Query<'a>(pub(super) &'a mut pg_sys::Query);
+#[repr(transparent)]
+pub struct Query(pub(super) pg_sys::Query);
 
-impl<'a> Query<'a> {
-    /// # Safety
-    /// `query` is the tree that the planner was given.
-    pub(in crate::pg) unsafe fn new(query: &'a mut pg_sys::Query) -> Self {
-        Self(query)
-    }
-
+impl Query {
     /// What it does to which relation, if it may store rows.
     pub fn write(&self) -> Option<(Command, Oid)> {
-        Some((Command::of(self.0.commandType)?, self.entry(self.0.resultRelation).relid))
+        Some((Command::of(self.0.commandType)?, self.entry(self.0.resultRelation)?.relid))
     }
 
     /// The queries of its `WITH` list, if any of them writes. Only the top level can have those.
-    pub fn writable_with(&mut self) -> impl Iterator<Item = Query<'_>> {
-        let list = if self.0.hasModifyingCTE { self.0.cteList } else { ptr::null_mut() };
+    pub fn writable_with(&mut self) -> impl Iterator<Item = &mut Self> {
+        let may_write = self.0.hasModifyingCTE;
         // SAFETY: After analysis, each entry holds a query.
         unsafe {
-            items::<pg_sys::CommonTableExpr>(list).map(|cte| Query(&mut *cte.ctequery.cast()))
+            items_mut::<pg_sys::CommonTableExpr>(&mut self.0.cteList)
+                .filter_map(move |cte| cte.ctequery.cast::<Self>().as_mut().filter(|_| may_write))
         }
     }
 
     /// The `SELECT` of that name in its `WITH` list.
-    pub fn with_select(&self, name: &CStr) -> Option<Self> {
+    pub fn with_select(&self, name: &CStr) -> Option<&Self> {
         // SAFETY: After analysis, each entry has a name and holds a query.
         unsafe {
-            items::<pg_sys::CommonTableExpr>(self.0.cteList)
+            items::<pg_sys::CommonTableExpr>(&self.0.cteList)
                 .find(|cte| CStr::from_ptr(cte.ctename) == name)
-                .map(|cte| Query(&mut *cte.ctequery.cast()))
+                .and_then(|cte| cte.ctequery.cast::<Self>().as_ref())
                 .filter(|query| query.0.commandType == CmdType::CMD_SELECT)
         }
     }
 
-    pub fn from(&self) -> From<'a> {
-        // SAFETY: A query has a join tree, whose list holds nodes, and an entry's kind says which
-        // of its fields are set.
+    fn join_tree(&self) -> Option<&pg_sys::FromExpr> {
+        // SAFETY: It is null in a utility statement, and otherwise valid.
+        unsafe { self.0.jointree.as_ref() }
+    }
+
+    /// The range table index of its one source. `None` for a join too.
+    pub(super) fn source(&self) -> Option<i32> {
+        // SAFETY: The list holds nodes.
         unsafe {
-            let entry = match nodes::cells((*self.0.jointree).fromlist) {
-                [] => return From::Nothing,
-                [source] => match downcast::<pg_sys::RangeTblRef>(source.ptr_value) {
-                    Some(source) => self.entry(source.rtindex),
-                    None => return From::Other,
-                },
-                _ => return From::Other,
+            let [source] = nodes::pointers::<Node>(&self.join_tree()?.fromlist) else {
+                return None;
             };
-            let mut functions = items::<pg_sys::RangeTblFunction>(entry.functions);
+            Some(downcast::<pg_sys::RangeTblRef>(source)?.rtindex)
+        }
+    }
+
+    pub fn from(&self) -> From<'_> {
+        let Some(entry) = self.source().and_then(|index| self.entry(index)) else {
+            let is_empty = self.join_tree().is_some_and(|it| it.fromlist.is_null());
+            return if is_empty && self.0.setOperations.is_null() {
+                From::Nothing
+            } else {
+                From::Other
+            };
+        };
+        // SAFETY: An entry's kind says which of its fields are set.
+        unsafe {
+            let mut functions = items::<pg_sys::RangeTblFunction>(&entry.functions);
             match entry.rtekind {
                 RTEKind::RTE_VALUES => {
-                    From::Values { rows: nodes::cells(entry.values_lists).len() as u32 }
+                    From::Values { rows: nodes::cells(&entry.values_lists).len() as u32 }
                 }
-                RTEKind::RTE_SUBQUERY => From::Subquery(Query(&mut *entry.subquery)),
+                RTEKind::RTE_SUBQUERY => {
+                    entry.subquery.cast::<Self>().as_ref().map_or(From::Other, From::Subquery)
+                }
                 RTEKind::RTE_CTE => From::With {
                     name: CStr::from_ptr(entry.ctename),
                     levels_up: entry.ctelevelsup as usize,
                 },
-                RTEKind::RTE_FUNCTION if functions.all(|it| is_fixed_unnest(it.funcexpr)) => {
+                RTEKind::RTE_FUNCTION if functions.all(|it| is_flat_unnest(&it.funcexpr)) => {
                     From::Unnest
                 }
                 _ => From::Other,
@@ -143,13 +155,11 @@ impl<'a> Query<'a> {
 
     /// Whether it has a clause that may drop, merge or add rows.
     pub fn filters_rows(&self) -> bool {
-        let query = &*self.0;
+        let query = &self.0;
         let lists = [query.groupClause, query.groupingSets, query.distinctClause];
-        // SAFETY: A query has a join tree.
-        let condition = unsafe { (*query.jointree).quals };
-        let clauses =
-            [condition, query.havingQual, query.limitCount, query.limitOffset, query.setOperations];
+        let clauses = [query.havingQual, query.limitCount, query.limitOffset, query.setOperations];
         query.hasAggs
+            || self.join_tree().is_some_and(|it| !it.quals.is_null())
             || lists.iter().any(|it| !it.is_null())
             || clauses.iter().any(|it| !it.is_null())
     }
@@ -159,71 +169,97 @@ impl<'a> Query<'a> {
         self.0.hasTargetSRFs
     }
 
-    /// Whether every such function is as in [`From::Unnest`].
+    /// Whether every such function is `unnest`, and gives a column's value.
     pub fn selects_only_unnest(&self) -> bool {
-        // SAFETY: The list holds target entries, and a cast has one operand.
+        // SAFETY: The list holds target entries.
         unsafe {
-            items::<pg_sys::TargetEntry>(self.0.targetList)
-                .map(|entry| without_casts(entry.expr.cast()))
-                .all(|value| is_fixed_unnest(value) || !pg_sys::expression_returns_set(value))
+            items::<pg_sys::TargetEntry>(&self.0.targetList).all(|entry| {
+                let value = entry.expr.cast();
+                is_flat_unnest(expression::without_casts(&value))
+                    || !pg_sys::expression_returns_set(value)
+            })
         }
     }
 
     pub fn note_row_count(&mut self, count: RowCount) {
-        count.note_on(self.entry(self.0.resultRelation));
+        if let Some(entry) = self.entry_mut(self.0.resultRelation) {
+            count.note_on(entry);
+        }
     }
 
     /// Puts NULL wherever an inserted row would get the column's default, if that draws from
     /// `sequence`.
     pub fn drop_default(&mut self, column: IdColumn, sequence: Oid) {
-        let replace = |place: &mut *mut Node| {
-            // SAFETY: It is a valid expression, and the type exists.
-            unsafe {
-                if is_default_from(*place, sequence) {
-                    *place = pg_sys::makeNullConst(column.width.oid(), -1, Oid::INVALID).cast();
-                }
+        // SAFETY: The places hold expressions, and the type exists.
+        let replace = |place: &mut *mut Node| unsafe {
+            if is_default_from(place, sequence) {
+                *place = pg_sys::makeNullConst(column.width.oid(), -1, Oid::INVALID).cast();
             }
         };
-        for list in self.insert_lists() {
-            // SAFETY: Until planning, a target list is numbered by column. A variable of a VALUES
-            // list numbers a column that each of its rows has; other entries have no such rows.
-            unsafe {
-                let entries = || items::<pg_sys::TargetEntry>(list).filter(|entry| !entry.resjunk);
-                let Some(entry) = entries().find(|it| it.resno == column.number) else { continue };
-                let Some(variable) = downcast::<pg_sys::Var>(entry.expr) else {
-                    replace(&mut *ptr::from_mut(&mut entry.expr).cast());
-                    continue;
-                };
-                let (source, cell) = (variable.varno, variable.varattno);
-                let mut cells = items::<pg_sys::List>(self.entry(source).values_lists)
-                    .map(|row| &mut nodes::cells(row)[cell as usize - 1].ptr_value)
-                    .filter(|value| is_default_from(value.cast(), sequence))
-                    .peekable();
-                // A rule may have copied the value to another column, which must still get it.
-                let is_copied = || {
-                    (entries().filter(|other| other.resno != column.number))
-                        .any(|other| nodes::mentions_column(other.expr.cast(), source as u32, cell))
-                };
-                if cells.peek().is_some() && !is_copied() {
-                    cells.for_each(|value| replace(&mut *ptr::from_mut(value).cast()));
-                }
-            }
+        if let Some((source, cell)) = self.values_column(column) {
+            // A rule may have copied the value to another column, which must still get it.
+            let is_copied = self.own_targets().any(|other| {
+                other.resno != column.number
+                    // SAFETY: A target entry holds an expression.
+                    && unsafe { expression::mentions_column(other.expr.cast(), source, cell) }
+            });
+            self.values_mut(source, cell).filter(|_| !is_copied).for_each(replace);
+            return;
+        }
+        // SAFETY: The lists hold merge actions, and target entries that are numbered by column until
+        // planning. `Expr` starts as `Node` does.
+        unsafe {
+            let merged = items_mut::<pg_sys::MergeAction>(&mut self.0.mergeActionList)
+                .map(|action| (action.commandType, &mut action.targetList));
+            (merged.chain([(self.0.commandType, &mut self.0.targetList)]))
+                .filter(|&(command, _)| command == CmdType::CMD_INSERT)
+                .flat_map(|(_, list)| items_mut::<pg_sys::TargetEntry>(list))
+                .filter(|entry| !entry.resjunk && entry.resno == column.number)
+                .for_each(|entry| replace(&mut *(&raw mut entry.expr).cast()));
         }
     }
 
-    pub(super) fn entry(&self, index: i32) -> &'a mut pg_sys::RangeTblEntry {
-        // SAFETY: The list holds range table entries, numbered from 1.
-        unsafe { &mut *nodes::cells(self.0.rtable)[index as usize - 1].ptr_value.cast() }
+    /// The entries of its own target list, by column.
+    pub(super) fn own_targets(&self) -> impl Iterator<Item = &pg_sys::TargetEntry> {
+        // SAFETY: The list holds target entries.
+        unsafe { items::<pg_sys::TargetEntry>(&self.0.targetList) }.filter(|entry| !entry.resjunk)
     }
 
-    /// The target lists that make inserted rows.
-    pub(super) fn insert_lists(&self) -> impl Iterator<Item = *mut pg_sys::List> + use<'a> {
-        // SAFETY: The list holds merge actions.
-        let merged = unsafe { items::<pg_sys::MergeAction>(self.0.mergeActionList) }
-            .filter(|action| action.commandType == CmdType::CMD_INSERT)
-            .map(|action| action.targetList);
-        let is_insert = self.0.commandType == CmdType::CMD_INSERT;
-        is_insert.then_some(self.0.targetList).into_iter().chain(merged)
+    /// The `VALUES` list that an `INSERT` takes a column from, and the number of the value in each row.
+    pub(super) fn values_column(&self, column: IdColumn) -> Option<(i32, i16)> {
+        let entry = self.own_targets().find(|entry| entry.resno == column.number)?;
+        // SAFETY: A target entry holds an expression.
+        let variable = unsafe { downcast::<pg_sys::Var>(&entry.expr) }?;
+        let is_values = self.entry(variable.varno)?.rtekind == RTEKind::RTE_VALUES;
+        (is_values && self.0.commandType == CmdType::CMD_INSERT)
+            .then_some((variable.varno, variable.varattno))
+    }
+
+    /// That value in each row.
+    pub(super) fn values_mut(
+        &mut self,
+        source: i32,
+        cell: i16,
+    ) -> impl Iterator<Item = &mut *mut Node> {
+        // SAFETY: The list holds lists of expressions.
+        self.entry_mut(source).into_iter().flat_map(move |entry| unsafe {
+            let rows = nodes::pointers_mut::<pg_sys::List>(&mut entry.values_lists).iter_mut();
+            rows.filter_map(move |row| nodes::pointers_mut(row).get_mut(position(cell)))
+        })
+    }
+
+    pub(super) fn entry(&self, index: i32) -> Option<&pg_sys::RangeTblEntry> {
+        // SAFETY: The list holds range table entries.
+        unsafe { nodes::nth(&self.0.rtable, position(index)) }
+    }
+
+    pub(super) fn entry_mut(&mut self, index: i32) -> Option<&mut pg_sys::RangeTblEntry> {
+        // SAFETY: As above.
+        unsafe {
+            nodes::downcast_mut(
+                nodes::pointers_mut::<Node>(&mut self.0.rtable).get_mut(position(index))?,
+            )
+        }
     }
 }
 
@@ -231,47 +267,22 @@ impl<'a> Query<'a> {
 /// position in the statement's text.
 ///
 /// # Safety
-/// `value` is a valid expression.
-unsafe fn is_default_from(value: *mut Node, sequence: Oid) -> bool {
+/// `value` is null or an expression.
+unsafe fn is_default_from(value: &*mut Node, sequence: Oid) -> bool {
     // SAFETY: As the caller promises.
     unsafe {
         downcast::<pg_sys::NextValueExpr>(value).is_some_and(|next| next.seqid == sequence)
-            || nodes::nextval_call(value).is_some_and(|(oid, at)| oid == sequence && at < 0)
+            || expression::nextval_call(value).is_some_and(|(oid, at)| oid == sequence && at < 0)
     }
 }
 
+/// Whether it unnests one array, and not a set of them.
+///
 /// # Safety
-/// `call` is a valid expression.
-unsafe fn is_fixed_unnest(call: *mut Node) -> bool {
+/// `call` is null or an expression.
+unsafe fn is_flat_unnest(call: &*mut Node) -> bool {
     // SAFETY: As the caller promises.
     unsafe {
-        nodes::unnested_array(call).is_some_and(|array| {
-            !(pg_sys::contain_var_clause(array)
-                || pg_sys::contain_subplans(array)
-                || pg_sys::contain_volatile_functions(array)
-                || pg_sys::expression_returns_set(array))
-        })
-    }
-}
-
-/// # Safety
-/// `value` is a valid expression.
-unsafe fn without_casts(value: *mut Node) -> *mut Node {
-    use pg_sys::CoercionForm::{COERCE_EXPLICIT_CAST, COERCE_IMPLICIT_CAST};
-    // SAFETY: The tag says which struct it is, and a cast has an operand.
-    unsafe {
-        let operand = match (*value).type_ {
-            pg_sys::NodeTag::T_RelabelType => (*value.cast::<pg_sys::RelabelType>()).arg.cast(),
-            pg_sys::NodeTag::T_CoerceViaIO => (*value.cast::<pg_sys::CoerceViaIO>()).arg.cast(),
-            _ => match downcast::<pg_sys::FuncExpr>(value) {
-                Some(it)
-                    if matches!(it.funcformat, COERCE_EXPLICIT_CAST | COERCE_IMPLICIT_CAST) =>
-                {
-                    nodes::cells(it.args)[0].ptr_value.cast()
-                }
-                _ => return value,
-            },
-        };
-        without_casts(operand)
+        expression::unnested_array(call).is_some_and(|it| !pg_sys::expression_returns_set(it))
     }
 }

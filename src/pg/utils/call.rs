@@ -118,13 +118,13 @@ impl Call {
     #[inline]
     pub fn trigger(&self, firing: Firing) -> Option<TriggerCall<'_>> {
         // SAFETY: The context is null or a node.
-        unsafe { TriggerCall::new(nodes::downcast((*self.0).context)?, (*self.0).flinfo, firing) }
+        unsafe { TriggerCall::new(nodes::downcast(&(*self.0).context)?, (*self.0).flinfo, firing) }
     }
 
     /// The executor's copy of the trigger, if this is the call of a BEFORE STATEMENT trigger.
     pub(in crate::pg) fn statement_trigger(&self) -> Option<*mut pg_sys::Trigger> {
         // SAFETY: The context is null or a node.
-        let data = unsafe { nodes::downcast::<pg_sys::TriggerData>((*self.0).context) }?;
+        let data = unsafe { nodes::downcast::<pg_sys::TriggerData>(&(*self.0).context) }?;
         (data.tg_event & pg_sys::TRIGGER_EVENT_ROW == 0).then_some(data.tg_trigger)
     }
 
@@ -134,7 +134,7 @@ impl Call {
     pub fn is_planted(&self) -> bool {
         // SAFETY: `flinfo` is null or valid, and its expression null or a node.
         let call = unsafe {
-            (*self.0).flinfo.as_ref().and_then(|f| nodes::downcast::<pg_sys::FuncExpr>(f.fn_expr))
+            (*self.0).flinfo.as_ref().and_then(|f| nodes::downcast::<pg_sys::FuncExpr>(&f.fn_expr))
         };
         call.is_some_and(|call| call.funcformat == PLANTED)
     }
@@ -144,7 +144,7 @@ impl Call {
         // SAFETY: The result information lasts for the call.
         unsafe {
             pg_sys::InitMaterializedSRF(self.0, 0);
-            nodes::downcast((*self.0).resultinfo)
+            nodes::downcast(&(*self.0).resultinfo)
                 .expect("a set-returning call has result information")
         }
     }

@@ -13,7 +13,7 @@ use crate::pg::compat;
 use crate::pg::executor::execution::Writer;
 use crate::pg::executor::row;
 use crate::pg::ffi::bare;
-use crate::pg::nodes::items;
+use crate::pg::nodes::items_mut;
 use crate::pg::utils::entry::guarded;
 use crate::pg::utils::memory;
 
@@ -44,8 +44,8 @@ impl Tap {
     pub(super) fn intercept_merge_actions(&self) {
         // SAFETY: The node is set up and has not run.
         unsafe {
-            let actions = self.own_targets().map(|it| compat::merge_insert_actions(&*it.0));
-            for action in actions.flat_map(|list| items::<pg_sys::MergeActionState>(list)) {
+            let actions = self.own_targets().map(|it| compat::merge_insert_actions(&mut *it.0));
+            for action in actions.flat_map(|list| items_mut::<pg_sys::MergeActionState>(list)) {
                 if (*action.mas_action).commandType == CmdType::CMD_INSERT {
                     action.mas_proj = MergeInsert::around(action.mas_proj, self);
                 }

@@ -189,7 +189,7 @@ impl Tap {
 
     fn all_partitions(&self) -> &[pg_sys::ListCell] {
         // SAFETY: The executor lives as long as the tap.
-        unsafe { nodes::cells((*(*self.node).ps.state).es_tuple_routing_result_relations) }
+        unsafe { nodes::cells(&(*(*self.node).ps.state).es_tuple_routing_result_relations) }
     }
 
     #[inline]
@@ -317,8 +317,9 @@ pub fn id_under_trigger(key: usize) -> Option<i64> {
         // SAFETY: The list holds result relations, and their slots hold their rows.
         unsafe {
             // The executor may have opened a partition once more, for its triggers.
-            let reopened = nodes::items((*(*tap.node).ps.state).es_trig_target_relations)
-                .map(|target| Target::new(target))
+            let reopened = nodes::pointers(&(*(*tap.node).ps.state).es_trig_target_relations)
+                .iter()
+                .map(|&target| Target::new(target))
                 .filter(|reopened| targets().any(|it| it.table() == reopened.table()));
             targets().chain(reopened).find_map(|it| tap.id_in(it.trigger_slot()))
         }

@@ -19,7 +19,7 @@ impl CopyFrom<'_> {
     /// Empty if it has no list.
     pub fn columns(&self) -> Vec<String> {
         // SAFETY: The list holds column names.
-        unsafe { strings(self.0.attlist) }
+        unsafe { strings(&self.0.attlist) }
     }
 
     pub fn omits(&self, column: &str) -> bool {
@@ -29,7 +29,7 @@ impl CopyFrom<'_> {
     pub fn has_option(&self, name: &std::ffi::CStr) -> bool {
         // SAFETY: The list holds options, which have names.
         unsafe {
-            items::<pg_sys::DefElem>(self.0.options)
+            items::<pg_sys::DefElem>(&self.0.options)
                 .any(|it| std::ffi::CStr::from_ptr(it.defname) == name)
         }
     }
@@ -49,11 +49,11 @@ impl CopyFrom<'_> {
             self.0.whereClause = if self.0.whereClause.is_null() {
                 call.cast()
             } else {
-                let user = nodes::make::<pg_sys::SQLValueFunction>();
-                (user.op, user.typmod) = (pg_sys::SQLValueFunctionOp::SVFOP_CURRENT_USER, -1);
-                let is_null = nodes::make::<pg_sys::NullTest>();
-                is_null.arg = ptr::from_mut(user).cast();
-                let condition = join(OR_EXPR, self.0.whereClause, ptr::from_mut(is_null).cast());
+                let op = pg_sys::SQLValueFunctionOp::SVFOP_CURRENT_USER;
+                let user = pg_sys::SQLValueFunction { op, typmod: -1, ..Default::default() };
+                let is_null =
+                    pg_sys::NullTest { arg: nodes::make(user).cast(), ..Default::default() };
+                let condition = join(OR_EXPR, self.0.whereClause, nodes::make(is_null).cast());
                 join(AND_EXPR, condition, call.cast())
             };
         }

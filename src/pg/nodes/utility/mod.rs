@@ -10,7 +10,7 @@ use pgrx::pg_sys::{self, NodeTag, ObjectType, Oid};
 pub use self::copy::CopyFrom;
 pub use self::table::{AlterTable, Alteration, ColumnType, CreateTable};
 use crate::pg::catalog::relation::Lock;
-use crate::pg::nodes::items;
+use crate::pg::nodes::{items, pointers};
 use crate::pg::utils::text;
 
 /// A parse tree that we are free to change.
@@ -138,20 +138,21 @@ impl Utility<'_> {
                     let drop = &*tree.cast::<pg_sys::DropStmt>();
                     match drop.removeType {
                         ObjectType::OBJECT_EXTENSION => {
-                            Some(Self::DropExtensions(strings(drop.objects)))
+                            Some(Self::DropExtensions(strings(&drop.objects)))
                         }
                         ObjectType::OBJECT_TABLE
                         | ObjectType::OBJECT_FOREIGN_TABLE
                         | ObjectType::OBJECT_SEQUENCE => {
-                            let names = items::<pg_sys::List>(drop.objects)
-                                .map(|name| RelationName(&*pg_sys::makeRangeVarFromNameList(name)));
+                            let names = pointers(&drop.objects).iter().map(|&name| {
+                                RelationName(&*pg_sys::makeRangeVarFromNameList(name))
+                            });
                             Some(Self::Exclusive(names.collect()))
                         }
                         // Each is named by its table's name and then its own.
                         ObjectType::OBJECT_TRIGGER
                         | ObjectType::OBJECT_POLICY
                         | ObjectType::OBJECT_RULE => {
-                            let name = items::<pg_sys::List>(drop.objects).next()?;
+                            let name = *pointers(&drop.objects).first()?;
                             let table = pg_sys::list_delete_last(pg_sys::list_copy(name));
                             exclusive(pg_sys::makeRangeVarFromNameList(table))
                         }
@@ -165,8 +166,8 @@ impl Utility<'_> {
                 }
                 NodeTag::T_DropOwnedStmt => Some(Self::DropCascade),
                 NodeTag::T_LockStmt => {
-                    let names = items((*tree.cast::<pg_sys::LockStmt>()).relations);
-                    Some(Self::Lock(names.map(|name| RelationName(name)).collect()))
+                    let names = items(&(*tree.cast::<pg_sys::LockStmt>()).relations);
+                    Some(Self::Lock(names.map(RelationName).collect()))
                 }
                 NodeTag::T_TruncateStmt => Some(Self::Truncate),
                 NodeTag::T_DiscardStmt => {
@@ -181,7 +182,7 @@ impl Utility<'_> {
 
 /// # Safety
 /// `list` is NIL or a list of `String` nodes.
-unsafe fn strings(list: *mut pg_sys::List) -> Vec<String> {
+unsafe fn strings(list: &*mut pg_sys::List) -> Vec<String> {
     // SAFETY: As the caller promises.
     unsafe { items::<pg_sys::String>(list).map(|string| text::from_server(string.sval)).collect() }
 }

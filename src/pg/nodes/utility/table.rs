@@ -8,7 +8,7 @@ use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::{RelationName, strings};
 use crate::pg::catalog::types::Width;
-use crate::pg::nodes::{self, downcast, items};
+use crate::pg::nodes::{self, downcast, downcast_mut, items_mut, pointers, pointers_mut};
 use crate::pg::utils::text;
 
 /// The type in a column definition.
@@ -20,10 +20,10 @@ pub struct ColumnType<'a> {
 impl<'a> ColumnType<'a> {
     /// # Safety
     /// `definition` is null or a node, and `column` is null or a C string.
-    unsafe fn new(definition: *mut pg_sys::Node, column: *const c_char) -> Option<Self> {
+    unsafe fn new(definition: &'a mut *mut pg_sys::Node, column: *const c_char) -> Option<Self> {
         // SAFETY: As the caller promises. A definition without a name comes with `column`.
         unsafe {
-            let definition = downcast::<pg_sys::ColumnDef>(definition)?;
+            let definition = downcast_mut::<pg_sys::ColumnDef>(definition)?;
             let column = if column.is_null() { definition.colname } else { column };
             Some(Self { name: definition.typeName.as_mut()?, column: text::from_server(column) })
         }
@@ -34,7 +34,7 @@ impl<'a> ColumnType<'a> {
     pub fn resolve(&self, filter: impl Fn(&str) -> bool) -> Option<Oid> {
         // SAFETY: A type name is a list of strings.
         unsafe {
-            let wanted = !self.name.pct_type && filter(strings(self.name.names).last()?);
+            let wanted = !self.name.pct_type && filter(strings(&self.name.names).last()?);
             wanted.then(|| pg_sys::LookupTypeNameOid(ptr::null_mut(), self.name, true))
         }
     }
@@ -67,7 +67,9 @@ impl CreateTable<'_> {
     pub fn column_types(&mut self) -> impl Iterator<Item = ColumnType<'_>> {
         // SAFETY: The list holds nodes.
         unsafe {
-            items(self.0.tableElts).filter_map(|element| ColumnType::new(element, ptr::null()))
+            pointers_mut(&mut self.0.tableElts)
+                .iter_mut()
+                .filter_map(|element| ColumnType::new(element, ptr::null()))
         }
     }
 
@@ -76,7 +78,8 @@ impl CreateTable<'_> {
         use pg_sys::TableLikeOption::{CREATE_TABLE_LIKE_DEFAULTS, CREATE_TABLE_LIKE_IDENTITY};
         // SAFETY: The list holds nodes, and a clause names its table.
         unsafe {
-            items::<pg_sys::Node>(self.0.tableElts)
+            pointers::<pg_sys::Node>(&self.0.tableElts)
+                .iter()
                 .filter_map(|element| downcast::<pg_sys::TableLikeClause>(element))
                 .filter(|like| {
                     like.options & (CREATE_TABLE_LIKE_DEFAULTS | CREATE_TABLE_LIKE_IDENTITY) != 0
@@ -133,31 +136,31 @@ impl AlterTable<'_> {
     pub fn alterations(&mut self) -> impl Iterator<Item = Alteration<'_>> {
         // SAFETY: The list holds subcommands, whose subtype says which fields are set.
         unsafe {
-            items::<pg_sys::AlterTableCmd>(self.0.cmds).filter_map(|command| {
-                match command.subtype {
-                    AT_AddColumn => {
-                        ColumnType::new(command.def, ptr::null()).map(Alteration::AddColumn)
-                    }
-                    AT_AlterColumnType => {
-                        ColumnType::new(command.def, command.name).map(Alteration::ChangeType)
-                    }
-                    AT_DropColumn => Some(Alteration::DropColumn(text::from_server(command.name))),
-                    AT_AddIdentity | AT_SetIdentity | AT_DropIdentity | AT_SetLogged
-                    | AT_SetUnLogged => Some(Alteration::TouchSequence),
-                    AT_AddConstraint | AT_ColumnDefault => Some(Alteration::Constrain),
-                    AT_DisableTrig | AT_DisableTrigAll | AT_DisableTrigUser => {
-                        Some(Alteration::DisableTriggers)
-                    }
-                    AT_AddInherit => Some(Alteration::Inherit(RelationName(&*command.def.cast()))),
-                    AT_DropInherit => Some(Alteration::NoInherit),
-                    AT_EnableTrig | AT_EnableAlwaysTrig | AT_EnableReplicaTrig
-                    | AT_EnableTrigAll | AT_EnableTrigUser => Some(Alteration::EnableTriggers),
-                    AT_AttachPartition => {
-                        let partition = (*command.def.cast::<pg_sys::PartitionCmd>()).name;
-                        Some(Alteration::AttachPartition(RelationName(&*partition)))
-                    }
-                    _ => None,
+            items_mut::<pg_sys::AlterTableCmd>(&mut self.0.cmds).filter_map(|command| match command
+                .subtype
+            {
+                AT_AddColumn => {
+                    ColumnType::new(&mut command.def, ptr::null()).map(Alteration::AddColumn)
                 }
+                AT_AlterColumnType => {
+                    ColumnType::new(&mut command.def, command.name).map(Alteration::ChangeType)
+                }
+                AT_DropColumn => Some(Alteration::DropColumn(text::from_server(command.name))),
+                AT_AddIdentity | AT_SetIdentity | AT_DropIdentity | AT_SetLogged
+                | AT_SetUnLogged => Some(Alteration::TouchSequence),
+                AT_AddConstraint | AT_ColumnDefault => Some(Alteration::Constrain),
+                AT_DisableTrig | AT_DisableTrigAll | AT_DisableTrigUser => {
+                    Some(Alteration::DisableTriggers)
+                }
+                AT_AddInherit => Some(Alteration::Inherit(RelationName(&*command.def.cast()))),
+                AT_DropInherit => Some(Alteration::NoInherit),
+                AT_EnableTrig | AT_EnableAlwaysTrig | AT_EnableReplicaTrig | AT_EnableTrigAll
+                | AT_EnableTrigUser => Some(Alteration::EnableTriggers),
+                AT_AttachPartition => {
+                    let partition = (*command.def.cast::<pg_sys::PartitionCmd>()).name;
+                    Some(Alteration::AttachPartition(RelationName(&*partition)))
+                }
+                _ => None,
             })
         }
     }
