@@ -50,6 +50,8 @@ pub enum Error {
     BadMaximum { table: String, max: i64, lowest: i64, highest: i64 },
     #[error("id {id} is above the maximum of table \"{table}\" ({max})")]
     AboveMaximum { table: String, id: i128, max: i64 },
+    #[error("id {id} is below the minimum of table \"{table}\" ({min})")]
+    BelowMinimum { table: String, id: i64, min: i64 },
     #[error("auto-increment column of table \"{table}\" has reached its maximum ({max})")]
     Exhausted { table: String, max: i64 },
     #[error("must be owner of table {table}")]
@@ -128,7 +130,9 @@ impl Error {
                 ERRCODE_PROGRAM_LIMIT_EXCEEDED
             }
             Self::Dump(_) => ERRCODE_INVALID_PARAMETER_VALUE,
-            Self::AboveMaximum { .. } => ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
+            Self::AboveMaximum { .. } | Self::BelowMinimum { .. } => {
+                ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE
+            }
             Self::Exhausted { .. } => ERRCODE_SEQUENCE_GENERATOR_LIMIT_EXCEEDED,
             Self::ForbiddenSource
             | Self::NotOwner { .. }
@@ -191,6 +195,9 @@ impl Error {
             Self::BadMaximum { .. } => "It must cover the ids in use and fit the column's type.",
             Self::AboveMaximum { .. } | Self::Exhausted { .. } => {
                 "Widen the column, or call autoinc.attach() with a higher max_value."
+            }
+            Self::BelowMinimum { .. } => {
+                "Its MySQL type ends there. ALTER SEQUENCE ... NO MINVALUE lifts the limit."
             }
             Self::NotOwner { .. } => "Only the owner can attach, detach or move a counter.",
             Self::NotSequenceOwner { .. } => {

@@ -18,6 +18,7 @@ fn attach(call: &Call) -> Result<()> {
     let (table, column) = (required(call.oid(0), "tbl")?, required(call.name(1), "col")?);
     let options = Options {
         start: call.bigint(2).map_or(Start::Keep, Start::Exactly),
+        min_value: None,
         max_value: call.bigint(3),
         persistent: call.boolean(4),
     };

@@ -10,7 +10,7 @@ use super::{Extension, Role};
 use crate::neighbours::partman;
 use crate::pg::Oid;
 use crate::pg::catalog::trigger::{self, Enabled, Firing, ForeignKey};
-use crate::pg::catalog::{self, Kind, inheritance};
+use crate::pg::catalog::{self, AsOf, Class, Kind, column, inheritance};
 
 pub(super) struct Root {
     pub oid: Oid,
@@ -20,7 +20,9 @@ pub(super) struct Root {
 
 pub(super) fn root_of(table: Oid, extension: &Extension) -> Option<Root> {
     as_root(table, extension).or_else(|| {
-        inheritance::parents(table).into_iter().find_map(|parent| root_of(parent, extension))
+        inheritance::parents(table, AsOf::Now)
+            .into_iter()
+            .find_map(|parent| root_of(parent, extension))
     })
 }
 
@@ -52,15 +54,19 @@ fn as_root(oid: Oid, extension: &Extension) -> Option<Root> {
 
 /// `table` and every table below it, each after its parent.
 pub fn members(table: Oid) -> Vec<Oid> {
-    reachable(table, inheritance::children)
+    members_as_of(table, AsOf::Now)
+}
+
+pub fn members_as_of(table: Oid, as_of: AsOf) -> Vec<Oid> {
+    reachable(table, |it| inheritance::children(it, as_of))
 }
 
 /// `table` and every table above it.
 pub fn lineage(table: Oid) -> Vec<Oid> {
-    reachable(table, inheritance::parents)
+    reachable(table, |it| inheritance::parents(it, AsOf::Now))
 }
 
-fn reachable(start: Oid, neighbours: fn(Oid) -> Vec<Oid>) -> Vec<Oid> {
+fn reachable(start: Oid, neighbours: impl Fn(Oid) -> Vec<Oid>) -> Vec<Oid> {
     let (mut found, mut seen) = (vec![start], FxHashSet::default());
     let mut next = 0;
     while let Some(&table) = found.get(next) {
@@ -68,6 +74,24 @@ fn reachable(start: Oid, neighbours: fn(Oid) -> Vec<Oid>) -> Vec<Oid> {
         next += 1;
     }
     found
+}
+
+/// Describes something other than the family's column whose default draws from the sequence.
+pub fn other_user(root: Oid, column: &str, sequence: Oid, as_of: AsOf) -> Option<String> {
+    let members: FxHashSet<_> = members(root).into_iter().collect();
+    let is_other = |&(table, number): &(Oid, i16)| {
+        !members.contains(&table) || catalog::column_number(table, column) != number
+    };
+    let dependents = catalog::dependents_as_of(Class::Relation, sequence, as_of);
+    if let Some(domain) = dependents.iter().find(|it| it.class == Class::Type && !it.is_owned) {
+        return Some(catalog::describe(Class::Type, domain.oid, 0));
+    }
+    let bound = dependents.iter().filter(|it| it.class == Class::ColumnDefault);
+    // `pg_get_serial_sequence` finds it by its table's name.
+    (bound.filter_map(|it| column::column_of_default(it.oid, as_of)))
+        .chain(column::defaults_naming(&[sequence, root], as_of))
+        .find(is_other)
+        .map(|(table, number)| catalog::describe(Class::Relation, table, number.into()))
 }
 
 /// What a row may meet on its way into a table, wherever that routes it.

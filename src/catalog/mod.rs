@@ -2,9 +2,11 @@
 
 mod extension;
 pub mod family;
+mod mark;
 mod table;
 
 pub use extension::{Extension, Role};
+pub use mark::Mark;
 pub use table::Table;
 
 use crate::pg::Oid;

@@ -233,11 +233,11 @@ impl Counter {
     /// Refuses an id that the column's MySQL type could not hold. A replica takes what it gets.
     #[inline]
     pub fn check_fits(&self, id: i64) -> Result<()> {
-        let max = self.range.max;
-        if id > max && !session::is_replica() {
-            return Err(Error::AboveMaximum { table: self.table.name(), id: id.into(), max });
+        match (self.range.sequence.lowest_id, self.range.max) {
+            (min, max) if (min..=max).contains(&id) || session::is_replica() => Ok(()),
+            (min, _) if id < min => Err(Error::BelowMinimum { table: self.table.name(), id, min }),
+            (_, max) => Err(Error::AboveMaximum { table: self.table.name(), id: id.into(), max }),
         }
-        Ok(())
     }
 
     /// Takes the AUTO-INC lock, until this handle is dropped.

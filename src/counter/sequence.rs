@@ -6,6 +6,7 @@ use std::rc::Rc;
 use autoinc_rules::Custody;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use crate::catalog::Mark;
 use crate::pg::Oid;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::catalog::{self, Persistence};
@@ -24,6 +25,8 @@ pub(super) struct Sequence {
     pub persistence: Persistence,
     pub min: i64,
     pub max: i64,
+    /// The lowest explicit id that is allowed.
+    pub lowest_id: i64,
     /// The last transaction whose journal it is in.
     pub enlisted_in: Cell<u32>,
     /// The transaction that made its storage. When that ends, the need for WAL may change.
@@ -68,6 +71,8 @@ impl Sequence {
     #[cold]
     fn load(oid: Oid) -> Option<Rc<Self>> {
         let options = catalog::sequence_options(oid)?;
+        let is_bounded = options.min < 1 && Mark::Imported.is_on(oid);
+        let lowest_id = if is_bounded { options.min } else { i64::MIN };
         let relation = Relation::reopen(oid)?;
         let sequence = Rc::new(Self {
             oid,
@@ -75,6 +80,7 @@ impl Sequence {
             persistence: relation.facts().persistence,
             min: options.min,
             max: options.max,
+            lowest_id,
             enlisted_in: Cell::new(0),
             made_in: relation.has_new_storage().then(session::transaction),
             is_outdated: Cell::new(false),

@@ -77,6 +77,7 @@ fn imitate(table: Oid, model: &Rc<Table>) -> Result<()> {
     let counter = Counter::inspect(model)?;
     let options = Options {
         start: Start::Exactly(1),
+        min_value: None,
         max_value: Some(counter.max()),
         persistent: Some(counter.is_persistent()),
     };

@@ -2,7 +2,7 @@
 
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, Class, inheritance};
+use crate::pg::catalog::{self, AsOf, Class, inheritance};
 use crate::pg::utils::{guc, sql};
 
 /// The routines that change the family of their first argument, with no statement for us to see.
@@ -22,7 +22,7 @@ pub fn is_hypertable(table: Oid) -> bool {
 }
 
 pub fn is_chunk(table: Oid) -> bool {
-    is_loaded() && inheritance::parents(table).into_iter().any(is_hypertable)
+    is_loaded() && inheritance::parents(table, AsOf::Now).into_iter().any(is_hypertable)
 }
 
 /// Whoever has made a chunk keeps all others from making one, until the transaction ends.

@@ -5,47 +5,10 @@ use std::ffi::{c_char, c_int};
 use pgrx::pg_sys::{self, Oid};
 
 pub const C_LANGUAGE: Oid = Oid::from_u32(13);
-pub const PG_ATTRDEF: Oid = Oid::from_u32(2604);
-pub const PG_DEPEND: Oid = Oid::from_u32(2608);
-pub const PG_DEPEND_REFERENCE_INDEX: Oid = Oid::from_u32(2674);
-pub const PG_INHERITS: Oid = Oid::from_u32(2611);
-pub const PG_INHERITS_RELID_INDEX: Oid = Oid::from_u32(2680);
-pub const PG_TRIGGER_RELID_INDEX: Oid = Oid::from_u32(2701);
 pub const PG_READ_SERVER_FILES: Oid = Oid::from_u32(4569);
 pub const PG_EXECUTE_SERVER_PROGRAM: Oid = Oid::from_u32(4571);
 pub const PG_READ_ALL_DATA: Oid = Oid::from_u32(6181);
 pub const XLOG_SEQ_LOG: u8 = 0;
-
-// Catalog tuples end without padding, so these structs must too.
-#[repr(C, packed)]
-pub struct FormData_pg_depend {
-    pub classid: Oid,
-    pub objid: Oid,
-    pub objsubid: i32,
-    pub refclassid: Oid,
-    pub refobjid: Oid,
-    pub refobjsubid: i32,
-    pub deptype: u8,
-}
-
-#[repr(C, packed)]
-#[derive(Clone, Copy)]
-pub struct FormData_pg_sequence {
-    pub seqrelid: Oid,
-    pub seqtypid: Oid,
-    pub seqstart: i64,
-    pub seqincrement: i64,
-    pub seqmax: i64,
-    pub seqmin: i64,
-    pub seqcache: i64,
-    pub seqcycle: bool,
-}
-
-#[repr(C, packed)]
-pub struct FormData_pg_inherits {
-    pub inhrelid: Oid,
-    pub inhparent: Oid,
-}
 
 #[repr(C)]
 pub struct FormData_pg_sequence_data {
@@ -71,17 +34,12 @@ macro_rules! guarded_functions {
 guarded_functions! {
     fn nextval_internal(relid: Oid, check_permissions: bool) -> i64;
     fn ResetSequence(relid: Oid);
-    fn find_inheritance_children_extended(
-        parent: Oid, omit_detached: bool, lock: c_int,
-        detached_exist: *mut bool, detached_xmin: *mut pg_sys::TransactionId
-    ) -> *mut pg_sys::List;
     fn coerce_to_target_type(
         parser: *mut pg_sys::ParseState, value: *mut pg_sys::Node, from: Oid, to: Oid, modifier: i32,
         context: pg_sys::CoercionContext::Type, form: pg_sys::CoercionForm::Type, location: c_int
     ) -> *mut pg_sys::Node;
     fn SyncRepWaitForLSN(lsn: pg_sys::XLogRecPtr, is_commit: bool);
     fn ArrayGetNItems(ndim: c_int, dims: *const c_int) -> c_int;
-    fn GetAttrDefaultColumnAddress(attrdefoid: Oid) -> pg_sys::ObjectAddress;
 }
 
 /// Functions that are called without pgrx's `sigsetjmp`, which would cost more than they do.

@@ -1,15 +1,12 @@
 //! `autoinc.manage_new_tables`: managing a serial column when it comes to lead its primary key.
 
 use super::{Index, Options, triggers};
-use crate::catalog::family;
+use crate::catalog::{Mark, family};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Lock, Relation};
 use crate::pg::catalog::{self, Class};
 use crate::pg::utils::entry;
 use crate::settings;
-
-/// What `autoinc.detach` writes into the sequence's comment, where it outlasts a dump and restore.
-const DETACHED: &str = "Detached from innodb_autoinc.";
 
 /// For [`consider`], before a statement that has locked the table. `None` if the setting is off.
 pub fn serial_key_if_wanted(table: Oid) -> Option<Option<i16>> {
@@ -29,7 +26,7 @@ pub fn consider(table: Oid, former: Option<i16>) {
     let is_left_alone = former == Some(column.number)
         || family::counter_of(table).is_some()
         || !triggers::ours(table).is_empty()
-        || catalog::comment(sequence).is_some_and(|comment| comment.contains(DETACHED))
+        || Mark::Detached.is_on(sequence)
         || catalog::is_extension_member(Class::Relation, table)
         || catalog::is_extension_member(Class::Schema, schema);
     if is_left_alone {
@@ -55,17 +52,4 @@ fn serial_key(table: &Relation) -> Option<(Column, Oid)> {
         generation => generation == Generation::IdentityByDefault,
     };
     draws_from_it.then_some((column, sequence))
-}
-
-/// Notes on a counter's sequence whether the user has detached it, beside any comment of theirs.
-pub(super) fn set_detached(sequence: Oid, is_detached: bool) {
-    let comment = catalog::comment(sequence).unwrap_or_default();
-    if comment.contains(DETACHED) != is_detached {
-        let comment = if is_detached {
-            format!("{comment}\n{DETACHED}")
-        } else {
-            comment.replace(DETACHED, "")
-        };
-        catalog::set_comment(sequence, comment.trim_matches('\n'));
-    }
 }

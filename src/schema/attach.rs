@@ -1,8 +1,8 @@
 //! Making a column managed: first working out the result, then the DDL that gets there.
 
 use super::members::{self, Newcomer};
-use super::{Candidate, adoption, floor, set_persistent, triggers};
-use crate::catalog::{Table, family};
+use super::{Candidate, floor, set_persistent, triggers};
+use crate::catalog::{Mark, Table, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
@@ -24,6 +24,8 @@ pub enum Start {
 #[derive(Clone, Copy, Default)]
 pub struct Options {
     pub start: Start,
+    /// The lowest explicit id, which is 0 at most. It holds once the range is [marked](Mark::Imported).
+    pub min_value: Option<i64>,
     pub max_value: Option<i64>,
     pub persistent: Option<bool>,
 }
@@ -35,6 +37,7 @@ pub struct Attachment {
     pub before: Option<(u64, i64)>,
     pub position: u64,
     pub max_value: i64,
+    min_value: Option<i64>,
     persistent: Option<bool>,
 }
 
@@ -77,11 +80,19 @@ impl Attachment {
         if candidate.managed.is_none() && !candidate.column.not_null && candidate.has_null_ids() {
             return Err(Error::NullIds { table: table(), column: candidate.column.name });
         }
+        let min_value = options.min_value.map(|min| min.clamp(-type_max - 1, 0));
         let persistent = options.persistent.or(candidate
             .managed
             .is_none()
             .then(|| settings::persistent() || citus::is_distributed(candidate.table)));
-        Ok(Self { candidate, before, position: wanted.max(floor), max_value: max, persistent })
+        Ok(Self {
+            candidate,
+            before,
+            position: wanted.max(floor),
+            max_value: max,
+            min_value,
+            persistent,
+        })
     }
 
     pub fn changes_anything(&self) -> bool {
@@ -109,7 +120,7 @@ impl Attachment {
                 _ => {}
             }
         }
-        adoption::set_detached(candidate.make_serial()?, false);
+        Mark::Detached.set(candidate.make_serial()?, false);
         triggers::create_all(candidate.table, &candidate.column.name)?;
         self.set_counter()?;
         children.into_iter().try_for_each(Newcomer::admit)?;
@@ -120,8 +131,10 @@ impl Attachment {
         let candidate = &self.candidate;
         let table = Table::require(candidate.table)?;
         let sequence = table.sequence;
-        let is_in_shape =
-            |it: SequenceOptions| (it.width, it.max) == (candidate.width, self.max_value);
+        let is_in_shape = |it: SequenceOptions| {
+            (it.width, it.max) == (candidate.width, self.max_value)
+                && self.min_value.is_none_or(|min| min == it.min)
+        };
         if !catalog::sequence_options(sequence).is_some_and(is_in_shape) {
             let ledger =
                 candidate.managed.as_ref().map(|_| Counter::save_ledger(sequence)).transpose()?;
@@ -134,12 +147,17 @@ impl Attachment {
 
     /// This restarts the sequence too, because its present value may not fit.
     fn resize(&self, sequence: Oid) {
-        let start =
-            catalog::sequence_options(sequence).map_or(1, |it| it.start.min(self.max_value));
+        let Some(present) = catalog::sequence_options(sequence) else { return };
+        let (start, lowest) =
+            (present.start.min(self.max_value), -self.candidate.width.max_value() - 1);
+        // A signed range that reached its type's end, or that came with a narrower type, follows the type.
+        let is_outgrown = present.min < 0 && present.width != self.candidate.width;
+        let min =
+            self.min_value.unwrap_or(if is_outgrown { lowest } else { present.min }).min(start);
         let (width, max) = (self.candidate.width.type_name(), self.max_value);
         super::alter_sequence(
             sequence,
-            &format!("AS pg_catalog.{width} MAXVALUE {max} START {start} RESTART"),
+            &format!("AS pg_catalog.{width} MINVALUE {min} MAXVALUE {max} START {start} RESTART"),
         );
     }
 }

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Relation};
 use crate::pg::catalog::types::Width;
-use crate::pg::catalog::{self, Class, Kind};
+use crate::pg::catalog::{self, AsOf, Class, Kind};
 
 /// A column that has passed every check on its definition.
 pub struct Candidate {
@@ -54,6 +54,9 @@ impl Candidate {
             Some(ColumnDefault::Absent) => (owned, true),
             Some(ColumnDefault::Nextval(drawn)) if owned.is_none_or(|it| it == drawn) => {
                 (Some(drawn), false)
+            }
+            Some(ColumnDefault::NextvalByName(drawn)) if owned.is_none_or(|it| it == drawn) => {
+                (Some(drawn), true)
             }
             Some(_) if !is_new => (owned, false),
             Some(_) => return Err(Error::OtherDefault { table, column }),
@@ -107,21 +110,12 @@ pub fn check_sequence(sequence: Oid) -> Result<()> {
 
 /// The column may share its sequence with its own copies in the family, and with nothing else.
 fn check_not_shared(sequence: Oid, relation: &Relation, column: &Column) -> Result<()> {
-    let mut family = family::members(relation.oid());
-    family.sort_unstable_by_key(|oid| oid.to_u32());
-    let is_ours = |&(table, number): &(Oid, i16)| {
-        family.binary_search_by_key(&table.to_u32(), |oid| oid.to_u32()).is_ok()
-            && catalog::column_number(table, &column.name) == number
-    };
-    let defaults = catalog::dependents(Class::Relation, sequence)
-        .into_iter()
-        .filter(|dependent| dependent.class == Class::ColumnDefault)
-        .map(|dependent| catalog::column_of_default(dependent.oid));
-    match catalog::sequence_owner(sequence).into_iter().chain(defaults).find(|it| !is_ours(it)) {
-        None => Ok(()),
-        Some((table, number)) => Err(Error::SharedSequence {
-            sequence: catalog::relation_name(sequence),
-            user: catalog::describe(Class::Relation, table, number.into()),
-        }),
-    }
+    let owner =
+        catalog::sequence_owner(sequence).filter(|&it| it != (relation.oid(), column.number));
+    let user = owner
+        .map(|(table, number)| catalog::describe(Class::Relation, table, number.into()))
+        .or_else(|| family::other_user(relation.oid(), &column.name, sequence, AsOf::Now));
+    user.map_or(Ok(()), |user| {
+        Err(Error::SharedSequence { sequence: catalog::relation_name(sequence), user })
+    })
 }

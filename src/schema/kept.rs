@@ -69,7 +69,7 @@ impl Kept {
     pub fn restore(self) -> Result<()> {
         let (oid, number) = (self.oid, self.column.number);
         let column = Relation::reopen(oid).and_then(|relation| relation.column(number));
-        let sequences: Vec<_> = catalog::owned_sequences(oid, number).collect();
+        let sequences: Vec<_> = catalog::owned_sequences(oid, number, catalog::AsOf::Now);
         let has_lost_counter = self.counter.is_some() && sequences.is_empty();
         let Some(column) = column.filter(|_| !has_lost_counter) else {
             triggers::drop_all(oid);

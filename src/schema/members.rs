@@ -81,7 +81,9 @@ impl Newcomer {
         let (name, column) = (sql::relation(self.oid), sql::identifier(&table.column_name));
         let alter =
             |action: &str| sql::execute(&format!("ALTER TABLE {name} ALTER {column} {action}"));
-        let sequences = || catalog::owned_sequences(self.oid, table.column.number);
+        let sequences = || {
+            catalog::owned_sequences(self.oid, table.column.number, catalog::AsOf::Now).into_iter()
+        };
         if own.is_none() && sequences().next().is_some() {
             alter("DROP IDENTITY");
         }

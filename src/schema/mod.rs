@@ -15,7 +15,7 @@ use autoinc_rules as rules;
 pub use self::attach::{Attachment, Options, Start};
 pub use self::candidate::{Candidate, check_sequence};
 pub use self::index::Index;
-use crate::catalog::{Table, family};
+use crate::catalog::{Mark, Table, family};
 use crate::counter::{self, Counter};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
@@ -86,7 +86,7 @@ pub fn detach(oid: Oid) -> Result<()> {
             if has_volatile_counter_but_durable_rows(&table) {
                 set_persistent(&table, true)?;
             }
-            adoption::set_detached(table.sequence, true);
+            Mark::Detached.set(table.sequence, true);
         }
         Err(Error::Incomplete { .. }) => {}
         Err(error) => return Err(error),

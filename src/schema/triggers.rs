@@ -68,7 +68,7 @@ pub fn complete_all() -> Result<()> {
     else {
         return Ok(());
     };
-    for table in catalog::tables_with_trigger(function) {
+    for table in trigger::tables_calling(function) {
         let facts = catalog::relation(table)
             .filter(|it| !it.is_partition && !it.belongs_to_other_session());
         if let Some(facts) = facts.filter(|_| !ours(table).iter().any(follows_every_update)) {
@@ -175,7 +175,8 @@ pub fn accept(oid: Oid, role: Role) -> Result<()> {
     check_owner(oid)?;
     // An inheritance child's may come before those of the table that has the counter.
     // So may those of a table that Citus is making, and its shards never get one.
-    let is_child = !relation.facts().is_partition && !inheritance::parents(oid).is_empty();
+    let is_child =
+        !relation.facts().is_partition && !inheritance::parents(oid, catalog::AsOf::Now).is_empty();
     let may_lack_counter = is_child || citus::is_installed();
     if !is_child {
         candidate::check_table(&relation)?;

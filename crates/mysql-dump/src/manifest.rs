@@ -56,6 +56,10 @@ impl ColumnType {
         let (_, bits) = TYPES[self.kind];
         u64::MAX >> (64 - bits + u32::from(!self.unsigned))
     }
+
+    pub fn min_value(self) -> i64 {
+        if self.unsigned { 0 } else { -self.max_value().cast_signed() - 1 }
+    }
 }
 
 impl fmt::Display for ColumnType {

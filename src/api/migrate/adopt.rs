@@ -40,7 +40,10 @@ fn choose(table: &Relation) -> Result<String, &'static str> {
 
 fn is_serial(table: &Relation, column: &Column) -> bool {
     match column.generation {
-        Generation::Plain => matches!(table.default_of(column), ColumnDefault::Nextval(_)),
+        Generation::Plain => matches!(
+            table.default_of(column),
+            ColumnDefault::Nextval(_) | ColumnDefault::NextvalByName(_)
+        ),
         _ => catalog::owned_sequence(table.oid(), column.number).is_some(),
     }
 }

@@ -81,7 +81,9 @@ pub fn import(entry: &Entry, target: &Target, is_dry_run: bool) -> Result<Line> 
         Match::Missing => return skip("no such column"),
     };
     let options = Options { start: Start::AtLeast(entry.next_value), ..Options::default() };
-    let options = Options { max_value: range::maximum(entry, &table, column, options), ..options };
+    let max_value = range::maximum(entry, &table, column, options);
+    let min_value = max_value.and(entry.column_type).map(|it| it.min_value());
+    let options = Options { min_value, max_value, ..options };
     let line = report::attach_or_skip(table, column, options, is_dry_run)?;
     if entry.column_type.is_some() && !is_dry_run && !line.is_skipped() {
         range::settle(oid);

@@ -6,13 +6,10 @@
 use autoinc_mysql_dump::Entry;
 
 use super::report;
-use crate::catalog::family;
+use crate::catalog::{Mark, family};
+use crate::pg::Oid;
 use crate::pg::catalog::relation::Relation;
-use crate::pg::utils::sql;
-use crate::pg::{Oid, catalog};
 use crate::schema::Options;
-
-const SETTLED: &str = "Range imported from MySQL by innodb_autoinc.";
 
 /// Where pgloader leaves the counter of an empty table.
 const UNUSED_POSITION: u64 = 2;
@@ -28,19 +25,15 @@ pub fn maximum(entry: &Entry, table: &Relation, column: &str, options: Options) 
     };
     // Version 0.1.0 left no comment, but a table that has passed MySQL's counter has gone live.
     let is_live = position > entry.next_value.max(UNUSED_POSITION);
-    let is_chosen = present != widest || is_live || plan.candidate.sequence.is_some_and(is_settled);
+    let is_chosen = present != widest
+        || is_live
+        || plan.candidate.sequence.is_some_and(|it| Mark::Imported.is_on(it));
     (wanted > present || !is_chosen).then_some(wanted)
 }
 
 /// Records that a managed table's range has been imported, beside any comment of the user's.
 pub fn settle(table: Oid) {
-    let Some(sequence) = family::counter_of(table).filter(|&it| !is_settled(it)) else { return };
-    let comment =
-        catalog::comment(sequence).map_or(SETTLED.into(), |it| format!("{it}\n{SETTLED}"));
-    let (sequence, comment) = (sql::relation(sequence), sql::literal(&comment));
-    sql::execute(&format!("COMMENT ON SEQUENCE {sequence} IS {comment}"));
-}
-
-fn is_settled(sequence: Oid) -> bool {
-    catalog::comment(sequence).is_some_and(|comment| comment.contains(SETTLED))
+    if let Some(sequence) = family::counter_of(table) {
+        Mark::Imported.set(sequence, true);
+    }
 }

@@ -2,9 +2,11 @@
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::lookup::{key, scan};
-use super::{Class, Kind, column_of_default, relation};
-use crate::pg::{ffi, nodes};
+use super::column::{ColumnDefault, default_of};
+use super::lookup::AsOf;
+use super::tables::{DEPEND, DEPEND_BY_REFERENCE};
+use super::{Class, sequence_options_as_of};
+use crate::pg::nodes;
 
 /// An object that depends on another: a row of `pg_depend`.
 #[derive(Clone, Copy)]
@@ -23,28 +25,22 @@ pub struct Dependent {
 
 /// What depends on an object, as far as it is of a [`Class`].
 pub fn dependents(class: Class, oid: Oid) -> Vec<Dependent> {
-    const REFCLASSID: i16 = 4;
-    const REFOBJID: i16 = 5;
-    let mut keys = [key(REFCLASSID, class.oid()), key(REFOBJID, oid)];
-    let mut found = Vec::new();
-    // SAFETY: The keys are the index's first columns, and the rows are those of pg_depend.
-    unsafe {
-        let index = ffi::PG_DEPEND_REFERENCE_INDEX;
-        scan(ffi::PG_DEPEND, index, &mut keys, |tuple, row: &ffi::FormData_pg_depend| {
-            let class = Class::ALL.into_iter().find(|class| class.oid() == { row.classid });
-            found.extend(class.map(|class| Dependent {
-                class,
-                oid: row.objid,
-                column: row.objsubid,
-                on_column: row.refobjsubid,
-                is_owned: u32::from(row.deptype) != pg_sys::DependencyType::DEPENDENCY_NORMAL,
-                is_new: pg_sys::TransactionIdIsCurrentTransactionId(
-                    (*tuple.t_data).t_choice.t_heap.t_xmin,
-                ),
-            }));
-        });
-    }
-    found
+    dependents_as_of(class, oid, AsOf::Now)
+}
+
+pub fn dependents_as_of(class: Class, oid: Oid, as_of: AsOf) -> Vec<Dependent> {
+    const REFCLASSID: u32 = 4;
+    const REFOBJID: u32 = 5;
+    DEPEND_BY_REFERENCE.scan(as_of, &[(REFCLASSID, class.oid()), (REFOBJID, oid)], |row| {
+        Some(Dependent {
+            class: Class::of(row.classid)?,
+            oid: row.objid,
+            column: row.objsubid,
+            on_column: row.refobjsubid,
+            is_owned: u32::from(row.deptype) != pg_sys::DependencyType::DEPENDENCY_NORMAL,
+            is_new: row.is_new(),
+        })
+    })
 }
 
 /// Whether an object is part of some extension.
@@ -53,30 +49,34 @@ pub fn is_extension_member(class: Class, oid: Oid) -> bool {
     unsafe { pg_sys::getExtensionOfObject(class.oid(), oid) != Oid::INVALID }
 }
 
-/// The sequence that a serial or identity column owns. Of several, the one that its default draws
-/// from, or else the oldest.
+/// The sequence that a serial or identity column owns. Of several, its identity's or the one that its
+/// default draws from, or else the oldest.
 pub fn owned_sequence(table: Oid, column: i16) -> Option<Oid> {
-    let sequences: Vec<_> = owned_sequences(table, column).collect();
-    let is_drawn = |sequence| {
-        let mut defaults = dependents(Class::Relation, sequence)
-            .into_iter()
-            .filter(|it| it.class == Class::ColumnDefault);
-        defaults.any(|default| column_of_default(default.oid) == (table, column))
-    };
-    sequences
-        .iter()
-        .copied()
-        .min_by_key(|&oid| (sequences.len() > 1 && !is_drawn(oid), oid.to_u32()))
+    owned_sequence_as_of(table, column, AsOf::Now)
 }
 
-pub fn owned_sequences(table: Oid, column: i16) -> impl Iterator<Item = Oid> {
-    dependents(Class::Relation, table)
+pub fn owned_sequence_as_of(table: Oid, column: i16, as_of: AsOf) -> Option<Oid> {
+    let sequences = owned_sequences(table, column, as_of);
+    let is_drawn = |sequence| {
+        owner(sequence, as_of).is_some_and(|it| it.is_identity)
+            || default_of(table, column, as_of) == ColumnDefault::Nextval(sequence)
+    };
+    let rank = |&oid: &Oid| (sequences.len() > 1 && !is_drawn(oid), oid.to_u32());
+    sequences.iter().copied().min_by_key(rank)
+}
+
+pub fn owned_sequences(table: Oid, column: i16, as_of: AsOf) -> Vec<Oid> {
+    let is_its = |it: &Dependent| {
+        it.class == Class::Relation
+            && it.is_owned
+            && it.on_column == i32::from(column)
+            && sequence_options_as_of(it.oid, as_of).is_some()
+    };
+    dependents_as_of(Class::Relation, table, as_of)
         .into_iter()
-        .filter(move |it| {
-            it.class == Class::Relation && it.is_owned && it.on_column == i32::from(column)
-        })
-        .map(|dependent| dependent.oid)
-        .filter(|&oid| relation(oid).is_some_and(|facts| facts.kind == Kind::Sequence))
+        .filter(is_its)
+        .map(|it| it.oid)
+        .collect()
 }
 
 pub fn owns_any_sequence(table: Oid) -> bool {
@@ -84,15 +84,27 @@ pub fn owns_any_sequence(table: Oid) -> bool {
     unsafe { !nodes::oids(pg_sys::getOwnedSequences(table)).is_empty() }
 }
 
-/// The table and column that own a sequence.
-pub fn sequence_owner(sequence: Oid) -> Option<(Oid, i16)> {
+/// The column that owns a sequence.
+#[derive(Clone, Copy)]
+pub struct Owner {
+    pub table: Oid,
+    pub column: i16,
+    pub is_identity: bool,
+}
+
+pub fn owner(sequence: Oid, as_of: AsOf) -> Option<Owner> {
     use pg_sys::DependencyType::{DEPENDENCY_AUTO, DEPENDENCY_INTERNAL};
-    let (mut table, mut column) = (Oid::INVALID, 0);
-    [DEPENDENCY_AUTO, DEPENDENCY_INTERNAL]
-        .into_iter()
-        // SAFETY: Accepts any OID.
-        .any(|kind| unsafe {
-            pg_sys::sequenceIsOwned(sequence, kind as _, &mut table, &mut column)
-        })
-        .then_some((table, column as i16))
+    let class = Class::Relation.oid();
+    let mut owners = DEPEND.scan(as_of, &[(1, class), (2, sequence)], |row| {
+        let kind = u32::from(row.deptype);
+        let owns =
+            { row.refclassid } == class && matches!(kind, DEPENDENCY_AUTO | DEPENDENCY_INTERNAL);
+        let is_identity = kind == DEPENDENCY_INTERNAL;
+        owns.then(|| Owner { table: row.refobjid, column: row.refobjsubid as i16, is_identity })
+    });
+    owners.pop()
+}
+
+pub fn sequence_owner(sequence: Oid) -> Option<(Oid, i16)> {
+    owner(sequence, AsOf::Now).map(|it| (it.table, it.column))
 }

@@ -2,9 +2,9 @@
 
 use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 
-use super::lookup::{cached, scan_dirty};
+use super::lookup::{AsOf, cached};
+use super::tables::{self, CLASS, SEQUENCE};
 use super::types::Width;
-use crate::pg::ffi;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -32,8 +32,6 @@ pub struct RelationFacts {
     pub is_partition: bool,
     /// An ordinary or partitioned table that is not itself a partition.
     pub is_root_table: bool,
-    /// It has or once had partitions or inheritance children.
-    pub may_have_children: bool,
 }
 
 impl RelationFacts {
@@ -57,7 +55,6 @@ impl RelationFacts {
             is_partition: row.relispartition,
             is_root_table: !row.relispartition
                 && matches!(kind, Kind::Table | Kind::PartitionedTable),
-            may_have_children: row.relhassubclass,
         }
     }
 
@@ -74,11 +71,18 @@ pub fn relation(oid: Oid) -> Option<RelationFacts> {
     unsafe { cached(SysCacheIdentifier::RELOID, oid).as_ref().map(RelationFacts::of) }
 }
 
+pub fn relation_as_of(oid: Oid, as_of: AsOf) -> Option<RelationFacts> {
+    match as_of {
+        AsOf::Now => relation(oid),
+        _ => CLASS.get(as_of, oid, |row| RelationFacts::of(&row)),
+    }
+}
+
 pub fn persistence(oid: Oid) -> Option<Persistence> {
     relation(oid).map(|facts| facts.persistence)
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct SequenceOptions {
     pub width: Width,
     pub start: i64,
@@ -90,8 +94,15 @@ pub struct SequenceOptions {
 }
 
 pub fn sequence_options(oid: Oid) -> Option<SequenceOptions> {
-    // SAFETY: This is the cache of pg_sequence by OID.
-    let row = unsafe { cached::<ffi::FormData_pg_sequence>(SysCacheIdentifier::SEQRELID, oid)? };
+    sequence_options_as_of(oid, AsOf::Now)
+}
+
+pub fn sequence_options_as_of(oid: Oid, as_of: AsOf) -> Option<SequenceOptions> {
+    let row: tables::Sequence = match as_of {
+        // SAFETY: This is the cache of pg_sequence by OID.
+        AsOf::Now => unsafe { cached(SysCacheIdentifier::SEQRELID, oid)? },
+        _ => SEQUENCE.get(as_of, oid, |row| *row)?,
+    };
     Some(SequenceOptions {
         width: Width::of(row.seqtypid)?,
         start: row.seqstart,
@@ -105,16 +116,11 @@ pub fn sequence_options(oid: Oid) -> Option<SequenceOptions> {
 
 /// With those that are unlogged only if some transaction commits.
 pub fn unlogged_sequences() -> Vec<Oid> {
-    let mut sequences = Vec::new();
     // SAFETY: The rows are those of pg_class.
-    unsafe {
-        scan_dirty(pg_sys::RelationRelationId, |_, row: &pg_sys::FormData_pg_class| {
-            if row.relkind as u8 == pg_sys::RELKIND_SEQUENCE
-                && row.relpersistence as u8 == pg_sys::RELPERSISTENCE_UNLOGGED
-            {
-                sequences.push(row.oid);
-            }
-        });
-    }
-    sequences
+    let class = unsafe { super::lookup::Catalog::<pg_sys::FormData_pg_class>::new(1259, 0) };
+    class.scan(AsOf::Uncommitted, &[], |row| {
+        let facts = RelationFacts::of(&row);
+        ((facts.kind, facts.persistence) == (Kind::Sequence, Persistence::Unlogged))
+            .then_some(row.oid)
+    })
 }

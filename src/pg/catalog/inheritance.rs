@@ -1,42 +1,22 @@
 //! Partitions and inheritance children. Nothing here locks a table.
 
-use std::ptr;
-
 use pgrx::pg_sys::SysCacheIdentifier::PARTRELID;
 use pgrx::pg_sys::{self, Oid};
 
-use crate::pg::{catalog, ffi, nodes};
+use super::AsOf;
+use super::tables::{INHERITS, INHERITS_BY_PARENT};
+use crate::pg::{catalog, nodes};
 
 /// The tables directly above `table`, also one that it is being detached from.
-pub fn parents(table: Oid) -> Vec<Oid> {
-    const INHRELID: i16 = 1;
-    let (mut keys, mut parents) = ([catalog::key(INHRELID, table)], Vec::new());
-    let (inherits, index) = (ffi::PG_INHERITS, ffi::PG_INHERITS_RELID_INDEX);
-    // SAFETY: The key is the index's first column, and the rows are those of pg_inherits.
-    unsafe {
-        catalog::scan(inherits, index, &mut keys, |_, row: &ffi::FormData_pg_inherits| {
-            parents.push(row.inhparent);
-        });
-    }
-    parents
+pub fn parents(table: Oid, as_of: AsOf) -> Vec<Oid> {
+    INHERITS.scan(as_of, &[(1, table)], |row| Some(row.inhparent))
 }
 
 /// The tables directly below `table`, also those that are being detached, in the order of their OIDs.
-pub fn children(table: Oid) -> Vec<Oid> {
-    if !catalog::relation(table).is_some_and(|facts| facts.may_have_children) {
-        return Vec::new();
-    }
-    let (lock, unwanted) = (pg_sys::NoLock as i32, ptr::null_mut());
-    // SAFETY: Returns a list of OIDs, and fills in only what it is given a place for.
-    unsafe {
-        nodes::oids(ffi::find_inheritance_children_extended(
-            table,
-            false,
-            lock,
-            unwanted,
-            ptr::null_mut(),
-        ))
-    }
+pub fn children(table: Oid, as_of: AsOf) -> Vec<Oid> {
+    let mut children = INHERITS_BY_PARENT.scan(as_of, &[(2, table)], |row| Some(row.inhrelid));
+    children.sort_unstable_by_key(|oid| oid.to_u32());
+    children
 }
 
 /// Whether `table` is partitioned by `column`, or by an expression of it.

@@ -1,11 +1,13 @@
 //! Questions to the system catalogs.
 
+pub mod column;
 mod dependency;
 mod facts;
 pub mod inheritance;
 mod lookup;
 pub mod relation;
 mod rights;
+mod tables;
 pub mod trigger;
 pub mod types;
 
@@ -14,9 +16,9 @@ use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 pub use self::dependency::*;
 pub use self::facts::*;
 pub(in crate::pg) use self::lookup::with_cached;
-use self::lookup::{cached, key, scan};
+pub use self::lookup::{AsOf, Moment};
+use self::lookup::{Catalog, cached};
 pub use self::rights::*;
-use crate::pg::ffi;
 use crate::pg::utils::text;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,6 +41,10 @@ impl Class {
         Self::ColumnDefault,
     ];
 
+    fn of(catalog: Oid) -> Option<Self> {
+        Self::ALL.into_iter().find(|class| class.oid() == catalog)
+    }
+
     fn oid(self) -> Oid {
         match self {
             Self::Relation => pg_sys::RelationRelationId,
@@ -46,7 +52,7 @@ impl Class {
             Self::Function => pg_sys::ProcedureRelationId,
             Self::Schema => pg_sys::NamespaceRelationId,
             Self::Extension => pg_sys::ExtensionRelationId,
-            Self::ColumnDefault => ffi::PG_ATTRDEF,
+            Self::ColumnDefault => tables::ATTRDEF_CLASS.into(),
         }
     }
 }
@@ -55,8 +61,11 @@ impl Class {
 pub fn describe(class: Class, oid: Oid, column: i32) -> String {
     let address =
         pg_sys::ObjectAddress { classId: class.oid(), objectId: oid, objectSubId: column };
-    // SAFETY: Returns a C string, or raises an error.
-    unsafe { text::from_server(pg_sys::getObjectDescription(&address, false)) }
+    // SAFETY: Returns null or a C string.
+    unsafe {
+        let description = pg_sys::getObjectDescription(&address, true).as_ref();
+        description.map_or_else(|| format!("object {}", oid.to_u32()), |it| text::from_server(it))
+    }
 }
 
 /// The name of a relation, type, function or schema, if it exists.
@@ -69,7 +78,7 @@ pub fn name(class: Class, oid: Oid) -> Option<String> {
             Class::Schema => pg_sys::get_namespace_name(oid),
             Class::Type => {
                 let row = cached::<pg_sys::FormData_pg_type>(SysCacheIdentifier::TYPEOID, oid)?;
-                return Some(text::from_server(row.typname.data.as_ptr()));
+                return Some(text::from_name(&row.typname));
             }
             Class::Extension | Class::ColumnDefault => return None,
         };
@@ -99,6 +108,11 @@ pub fn array_type(element: Oid) -> Option<Oid> {
 pub fn relation_in(schema: Oid, name: &str) -> Option<Oid> {
     // SAFETY: Takes a C string.
     valid(unsafe { pg_sys::get_relname_relid(text::to_server(name), schema) })
+}
+
+pub fn schema_named(name: &str) -> Option<Oid> {
+    // SAFETY: Takes a C string.
+    valid(unsafe { pg_sys::get_namespace_oid(text::to_server(name), true) })
 }
 
 pub fn argument_count(function: Oid) -> i32 {
@@ -139,13 +153,6 @@ pub fn column_name(table: Oid, number: i16) -> Option<String> {
     }
 }
 
-/// The table and column that a row of `pg_attrdef` is the default of.
-pub fn column_of_default(default: Oid) -> (Oid, i16) {
-    // SAFETY: Accepts any OID.
-    let address = unsafe { ffi::GetAttrDefaultColumnAddress(default) };
-    (address.objectId, address.objectSubId as i16)
-}
-
 /// The name that a serial column's sequence would get.
 pub fn choose_sequence_name(schema: Oid, table: &str, column: &str) -> String {
     let (table, column) = (text::to_server(table), text::to_server(column));
@@ -181,28 +188,10 @@ pub fn outdate_plans_calling(function: Oid) {
 pub fn has_row(table: &str, index: Option<&str>, value: Oid) -> bool {
     let find = |name| relation_in(pg_sys::PG_CATALOG_NAMESPACE.into(), name);
     let Some(table) = find(table) else { return false };
-    let (index, mut found) = (index.and_then(find).unwrap_or(Oid::INVALID), false);
-    // SAFETY: The key fits, and the rows are not read.
-    unsafe { scan(table, index, &mut [key(1, value)], |_, (): &()| found = true) };
-    found
-}
-
-/// The tables that have a trigger with this function.
-pub fn tables_with_trigger(function: Oid) -> Vec<Oid> {
-    let mut keys = [key(pg_sys::Anum_pg_trigger_tgfoid as i16, function)];
-    let mut tables = Vec::new();
-    // SAFETY: The key is an OID column, and the rows are those of pg_trigger.
-    unsafe {
-        scan(
-            pg_sys::TriggerRelationId,
-            Oid::INVALID,
-            &mut keys,
-            |_, row: &pg_sys::FormData_pg_trigger| {
-                tables.push(row.tgrelid);
-            },
-        );
-    }
-    tables
+    let index = index.and_then(find).unwrap_or(Oid::INVALID);
+    // SAFETY: The rows are not read.
+    let catalog = unsafe { Catalog::<()>::new(table.to_u32(), index.to_u32()) };
+    catalog.get(AsOf::Now, value, |_| ()).is_some()
 }
 
 /// Makes the catalog changes of the current command visible.

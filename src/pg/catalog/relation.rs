@@ -4,10 +4,11 @@ use std::ptr::NonNull;
 
 use pgrx::pg_sys::{self, Oid};
 
-use crate::pg::catalog::types::Width;
-use crate::pg::catalog::{self, Kind, RelationFacts};
+use crate::pg::catalog::column::{self, Index};
+pub use crate::pg::catalog::column::{Column, ColumnDefault, Generation};
+use crate::pg::catalog::{AsOf, Kind, RelationFacts};
 use crate::pg::utils::{session, text};
-use crate::pg::{compat, ffi, nodes};
+use crate::pg::{compat, ffi};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(i32)]
@@ -19,31 +20,6 @@ pub enum Lock {
     ShareUpdateExclusive = pg_sys::ShareUpdateExclusiveLock as i32,
     ShareRowExclusive = pg_sys::ShareRowExclusiveLock as i32,
     AccessExclusive = pg_sys::AccessExclusiveLock as i32,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Generation {
-    Plain,
-    IdentityByDefault,
-    /// An identity or a computed column that is `GENERATED ALWAYS`.
-    Always,
-}
-
-#[derive(Clone)]
-pub struct Column {
-    pub number: i16,
-    pub name: String,
-    /// `None` unless it is smallint, integer or bigint.
-    pub width: Option<Width>,
-    pub not_null: bool,
-    pub generation: Generation,
-    pub is_computed: bool,
-}
-
-pub enum ColumnDefault {
-    Absent,
-    Nextval(Oid),
-    Other,
 }
 
 /// A relation of any kind, open until it is dropped.
@@ -107,9 +83,7 @@ impl Relation {
     }
 
     pub fn name(&self) -> String {
-        let name = self.class().relname;
-        // SAFETY: A name ends in a NUL.
-        unsafe { text::from_server(name.data.as_ptr()) }
+        text::from_name(&{ self.class().relname })
     }
 
     /// In the server's encoding.
@@ -163,19 +137,7 @@ impl Relation {
     }
 
     pub fn columns(&self) -> impl Iterator<Item = Column> {
-        self.attributes().filter(|attribute| !attribute.attisdropped).map(|attribute| Column {
-            number: attribute.attnum,
-            // SAFETY: A name ends in a NUL.
-            name: unsafe { text::from_server(attribute.attname.data.as_ptr()) },
-            width: Width::of(attribute.atttypid),
-            not_null: attribute.attnotnull,
-            is_computed: attribute.attgenerated != 0,
-            generation: match (attribute.attidentity as u8, attribute.attgenerated) {
-                (0, 0) => Generation::Plain,
-                (pg_sys::ATTRIBUTE_IDENTITY_BY_DEFAULT, _) => Generation::IdentityByDefault,
-                _ => Generation::Always,
-            },
-        })
+        column::columns(self.oid(), AsOf::Now).into_iter()
     }
 
     pub fn column(&self, number: i16) -> Option<Column> {
@@ -188,15 +150,7 @@ impl Relation {
 
     /// The default of a column that is not an identity column.
     pub fn default_of(&self, column: &Column) -> ColumnDefault {
-        // SAFETY: The column exists, and the result is null or an expression.
-        unsafe {
-            let default = pg_sys::build_column_default(self.as_ptr(), column.number.into());
-            match nodes::expression::nextval_call(&default) {
-                Some((sequence, _)) => ColumnDefault::Nextval(sequence),
-                None if default.is_null() => ColumnDefault::Absent,
-                None => ColumnDefault::Other,
-            }
-        }
+        column::default_of(self.oid(), column.number, AsOf::Now)
     }
 
     /// The sequence of each column whose default is a call of `nextval`.
@@ -210,31 +164,12 @@ impl Relation {
 
     /// The valid indexes over all rows whose first column is `column`. None of them is locked.
     pub fn indexes_led_by(&self, column: i16) -> impl Iterator<Item = Index> + use<> {
-        // SAFETY: Returns a list of OIDs.
-        let indexes = unsafe { nodes::oids(pg_sys::RelationGetIndexList(self.as_ptr())) };
-        // SAFETY: This is the cache of pg_index by OID, and an index has at least one key.
-        indexes.into_iter().filter_map(move |oid| unsafe {
-            catalog::with_cached(pg_sys::SysCacheIdentifier::INDEXRELID, oid, |tuple| {
-                let row = &*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_index>(tuple);
-                let is_partial = !pg_sys::heap_attisnull(
-                    tuple,
-                    pg_sys::Anum_pg_index_indpred as i32,
-                    std::ptr::null_mut(),
-                );
-                (row.indisvalid && *row.indkey.values.as_ptr() == column && !is_partial)
-                    .then_some(Index { oid, is_primary_key: row.indisprimary })
-            })?
-        })
+        column::indexes(self.oid(), AsOf::Now).into_iter().filter(move |it| it.is_led_by(column))
     }
 
     pub fn leads_primary_key(&self, column: &Column) -> bool {
         self.indexes_led_by(column.number).any(|index| index.is_primary_key)
     }
-}
-
-pub struct Index {
-    pub oid: Oid,
-    is_primary_key: bool,
 }
 
 impl Drop for Relation {

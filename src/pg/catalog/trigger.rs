@@ -1,11 +1,10 @@
 //! Trigger definitions.
 
-use std::ptr;
-
 use pgrx::pg_sys::{self, Oid};
 
+use super::AsOf;
+use super::tables::{TRIGGER, TRIGGER_BY_TABLE, TRIGGER_WHOLE};
 use crate::pg::utils::{session, text};
-use crate::pg::{catalog, ffi};
 
 /// When a trigger fires, as the bits of `pg_trigger.tgtype`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -112,29 +111,34 @@ impl Trigger {
 
 /// The triggers of a relation, which need not be locked, in firing order.
 pub fn of(relation: Oid) -> Vec<Trigger> {
-    let mut keys = [catalog::key(pg_sys::Anum_pg_trigger_tgrelid as i16, relation)];
-    let (table, index) = (pg_sys::TriggerRelationId, ffi::PG_TRIGGER_RELID_INDEX);
-    let mut found = Vec::new();
-    // SAFETY: The key is the index's first column, and the rows are those of pg_trigger. Its first
-    // field of variable length is never null or packed.
-    unsafe {
-        catalog::scan(table, index, &mut keys, |tuple, row: &pg_sys::FormData_pg_trigger| {
-            let (tuple, condition) =
-                (ptr::from_ref(tuple).cast_mut(), pg_sys::Anum_pg_trigger_tgqual);
-            found.push(Trigger {
-                name: text::from_server(row.tgname.data.as_ptr()),
-                function: row.tgfoid,
-                firing: Firing(row.tgtype as u32),
-                enabled: Enabled::of(row.tgenabled),
-                columns: row.tgattr.values.as_slice(row.tgattr.dim1 as usize).to_vec(),
-                is_plain: row.tgnargs == 0
-                    && row.tgconstraint == Oid::INVALID
-                    && pg_sys::heap_attisnull(tuple, condition as i32, ptr::null_mut()),
-                is_clone: row.tgparentid != Oid::INVALID,
-                is_internal: row.tgisinternal,
-                foreign_key: ForeignKey::of(row),
-            });
-        });
-    }
-    found
+    as_of(relation, AsOf::Now)
+}
+
+pub fn as_of(relation: Oid, as_of: AsOf) -> Vec<Trigger> {
+    TRIGGER_BY_TABLE.scan(as_of, &[(pg_sys::Anum_pg_trigger_tgrelid, relation)], |row| {
+        Some(Trigger {
+            name: text::from_name(&row.tgname),
+            function: row.tgfoid,
+            firing: Firing(row.tgtype as u32),
+            enabled: Enabled::of(row.tgenabled),
+            // SAFETY: The first field of variable length is never null or packed.
+            columns: unsafe { row.tgattr.values.as_slice(row.tgattr.dim1 as usize) }.to_vec(),
+            is_plain: row.tgnargs == 0
+                && row.tgconstraint == Oid::INVALID
+                && row.field(pg_sys::Anum_pg_trigger_tgqual).is_none(),
+            is_clone: row.tgparentid != Oid::INVALID,
+            is_internal: row.tgisinternal,
+            foreign_key: ForeignKey::of(&row),
+        })
+    })
+}
+
+pub fn table_of(trigger: Oid, as_of: AsOf) -> Option<Oid> {
+    TRIGGER.get(as_of, trigger, |row| row.tgrelid)
+}
+
+/// The tables that have a trigger with this function.
+pub fn tables_calling(function: Oid) -> Vec<Oid> {
+    TRIGGER_WHOLE
+        .scan(AsOf::Now, &[(pg_sys::Anum_pg_trigger_tgfoid, function)], |row| Some(row.tgrelid))
 }

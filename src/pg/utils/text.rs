@@ -67,6 +67,11 @@ pub unsafe fn from_server(text: *const c_char) -> String {
         .unwrap_or_else(|| bytes.into_iter().filter_map(escape).collect())
 }
 
+pub fn from_name(name: &pg_sys::NameData) -> String {
+    // SAFETY: A name ends in a NUL.
+    unsafe { from_server(name.data.as_ptr()) }
+}
+
 /// A C string in the database's encoding, allocated in the current memory context.
 pub fn to_server(text: &str) -> *mut c_char {
     let text = text.replace('\0', "");

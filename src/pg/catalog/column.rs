@@ -1,0 +1,176 @@
+//! A table's columns, their defaults and the indexes that they lead. Nothing here locks the table.
+
+use std::ffi::{CStr, c_char};
+use std::ptr;
+
+use pgrx::pg_sys::{self, Node, Oid};
+
+use super::lookup::AsOf;
+use super::tables::{ATTRDEF, ATTRDEF_BY_TABLE, ATTRDEF_WHOLE, ATTRIBUTE, INDEX, INDEX_BY_TABLE};
+use super::types::Width;
+use crate::pg::nodes::{self, Stage, downcast, expression};
+use crate::pg::utils::text;
+
+const ADRELID: u32 = 2;
+const ADBIN: u32 = 4;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Generation {
+    Plain,
+    IdentityByDefault,
+    /// An identity or a computed column that is `GENERATED ALWAYS`.
+    Always,
+}
+
+#[derive(Clone)]
+pub struct Column {
+    pub number: i16,
+    pub name: String,
+    /// `None` unless it is smallint, integer or bigint.
+    pub width: Option<Width>,
+    pub not_null: bool,
+    pub generation: Generation,
+    pub is_computed: bool,
+}
+
+pub fn columns(table: Oid, as_of: AsOf) -> Vec<Column> {
+    ATTRIBUTE.scan(as_of, &[(1, table)], |row| {
+        (row.attnum > 0 && !row.attisdropped).then(|| Column {
+            number: row.attnum,
+            name: text::from_name(&row.attname),
+            width: Width::of(row.atttypid),
+            not_null: row.attnotnull,
+            is_computed: row.attgenerated != 0,
+            generation: match (row.attidentity as u8, row.attgenerated) {
+                (0, 0) => Generation::Plain,
+                (pg_sys::ATTRIBUTE_IDENTITY_BY_DEFAULT, _) => Generation::IdentityByDefault,
+                _ => Generation::Always,
+            },
+        })
+    })
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ColumnDefault {
+    Absent,
+    Nextval(Oid),
+    /// `nextval('name'::text)`, which looks the name up at each call. One without a schema is taken to
+    /// mean the table's.
+    NextvalByName(Oid),
+    Other,
+}
+
+pub fn default_of(table: Oid, column: i16, as_of: AsOf) -> ColumnDefault {
+    // SAFETY: The column holds an expression as text.
+    let stored = ATTRDEF_BY_TABLE.scan(as_of, &[(ADRELID, table)], |row| unsafe {
+        (row.adnum == column).then(|| row.text(ADBIN))?
+    });
+    let Some(&stored) = stored.first() else { return ColumnDefault::Absent };
+    // SAFETY: As above.
+    unsafe {
+        let default = pg_sys::stringToNode(stored).cast();
+        let by_name = || {
+            let (call, argument) = expression::sequence_call(&default)?;
+            let (cast, name) = expression::call(argument)?;
+            let functions = [call.funcid, cast.funcid].map(Oid::to_u32);
+            (functions == [pg_sys::F_NEXTVAL, pg_sys::F_REGCLASS]).then_some(())?;
+            let mut name = name_in(*expression::without_casts(name))?;
+            let (sequence, own_schema) = (name.pop()?, super::relation(table)?.schema);
+            let schema = name.pop().map_or(Some(own_schema), |it| super::schema_named(&it))?;
+            super::relation_in(schema, &sequence).map(ColumnDefault::NextvalByName)
+        };
+        let bound = expression::nextval_call(&default).map(|(oid, _)| ColumnDefault::Nextval(oid));
+        bound.or_else(by_name).unwrap_or(ColumnDefault::Other)
+    }
+}
+
+/// The table and column that a row of `pg_attrdef` is the default of.
+pub fn column_of_default(default: Oid, as_of: AsOf) -> Option<(Oid, i16)> {
+    ATTRDEF.get(as_of, default, |row| (row.adrelid, row.adnum))
+}
+
+/// The columns whose defaults draw from a sequence that they look up at each call, and mention one of
+/// these relations in a string. PostgreSQL records no dependency for that.
+pub fn defaults_naming(relations: &[Oid], as_of: AsOf) -> Vec<(Oid, i16)> {
+    let functions = [pg_sys::F_NEXTVAL, pg_sys::F_REGCLASS].map(|oid| format!(" {oid} "));
+    // SAFETY: The column holds an expression as text. Its copy is kept or freed.
+    let suspects = ATTRDEF_WHOLE.scan(as_of, &[], |row| unsafe {
+        let stored = row.text(ADBIN)?;
+        let words = CStr::from_ptr(stored).to_string_lossy();
+        if functions.iter().all(|function| words.contains(function)) {
+            return Some((row.adrelid, row.adnum, stored));
+        }
+        pg_sys::pfree(stored.cast());
+        None
+    });
+    let is_meant = |name: Vec<String>| {
+        relations.iter().any(|&oid| match &name[..] {
+            [.., last] if *last != super::relation_name(oid) => false,
+            [.., schema, _] => {
+                super::schema_named(schema) == super::relation(oid).map(|it| it.schema)
+            }
+            unqualified => !unqualified.is_empty(),
+        })
+    };
+    // SAFETY: The text is an expression's, and the test only takes notes.
+    let mentions = |stored: *mut c_char| unsafe {
+        let mut all = Vec::new();
+        nodes::any(pg_sys::stringToNode(stored).cast(), Stage::Analyzed, |node| {
+            all.push(node);
+            false
+        });
+        all.into_iter().filter_map(|node| name_in(node)).any(is_meant)
+    };
+    suspects
+        .into_iter()
+        .filter(|it| mentions(it.2))
+        .map(|(table, column, _)| (table, column))
+        .collect()
+}
+
+/// The parts of the name that a constant string spells.
+///
+/// # Safety
+/// `value` is an expression.
+unsafe fn name_in(value: *mut Node) -> Option<Vec<String>> {
+    // SAFETY: Both types are stored as `text`. The parts point into its copy.
+    unsafe {
+        let is_string = |it: &&pg_sys::Const| {
+            !it.constisnull && matches!(it.consttype, pg_sys::TEXTOID | pg_sys::VARCHAROID)
+        };
+        let string = downcast::<pg_sys::Const>(&value).filter(is_string)?.constvalue;
+        let (string, mut parts) = (pg_sys::text_to_cstring(string.cast_mut_ptr()), ptr::null_mut());
+        pg_sys::SplitIdentifierString(string, b'.' as c_char, &mut parts).then(|| {
+            nodes::pointers::<c_char>(&parts).iter().map(|&part| text::from_server(part)).collect()
+        })
+    }
+}
+
+/// A valid index over all of a table's rows.
+pub struct Index {
+    pub oid: Oid,
+    /// 0 stands for an expression.
+    pub keys: Vec<i16>,
+    pub is_primary_key: bool,
+}
+
+impl Index {
+    pub fn is_led_by(&self, column: i16) -> bool {
+        self.keys.first() == Some(&column)
+    }
+}
+
+pub fn indexes(table: Oid, as_of: AsOf) -> Vec<Index> {
+    INDEX_BY_TABLE.scan(as_of, &[(pg_sys::Anum_pg_index_indrelid, table)], |row| {
+        (row.indisvalid && row.field(pg_sys::Anum_pg_index_indpred).is_none()).then(|| Index {
+            oid: row.indexrelid,
+            // SAFETY: The first field of variable length is never null or packed, and has every key.
+            keys: unsafe { row.indkey.values.as_slice(row.indnkeyatts as usize) }.to_vec(),
+            is_primary_key: row.indisprimary,
+        })
+    })
+}
+
+pub fn table_of_index(index: Oid) -> Option<Oid> {
+    INDEX.get(AsOf::Now, index, |row| row.indrelid)
+}

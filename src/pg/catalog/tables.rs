@@ -1,0 +1,74 @@
+//! The catalogs that we scan, each by the OIDs of its table and of an index.
+
+use pgrx::pg_sys::{self, Oid};
+
+use super::lookup::Catalog;
+
+macro_rules! catalogs {
+    ($($name:ident: $row:ty = $table:expr, $index:expr;)*) => {$(
+        // SAFETY: The struct is that catalog's.
+        pub const $name: Catalog<$row> = unsafe { Catalog::new($table, $index) };
+    )*};
+}
+
+pub const ATTRDEF_CLASS: u32 = 2604;
+pub const INHERITS_CLASS: u32 = 2611;
+
+catalogs! {
+    ATTRDEF: Attrdef = ATTRDEF_CLASS, 2657;
+    ATTRDEF_BY_TABLE: Attrdef = ATTRDEF_CLASS, 2656;
+    ATTRDEF_WHOLE: Attrdef = ATTRDEF_CLASS, 0;
+    ATTRIBUTE: pg_sys::FormData_pg_attribute = 1249, 2659;
+    CLASS: pg_sys::FormData_pg_class = 1259, 2662;
+    DEPEND: Depend = 2608, 2673;
+    DEPEND_BY_REFERENCE: Depend = 2608, 2674;
+    EXTENSION: () = 3079, 3080;
+    INDEX: pg_sys::FormData_pg_index = 2610, 2679;
+    INDEX_BY_TABLE: pg_sys::FormData_pg_index = 2610, 2678;
+    INHERITS: Inherits = INHERITS_CLASS, 2680;
+    INHERITS_BY_PARENT: Inherits = INHERITS_CLASS, 2187;
+    LANGUAGE_WHOLE: () = 2612, 0;
+    SEQUENCE: Sequence = 2224, 5002;
+    TRIGGER: pg_sys::FormData_pg_trigger = 2620, 2702;
+    TRIGGER_BY_TABLE: pg_sys::FormData_pg_trigger = 2620, 2701;
+    TRIGGER_WHOLE: pg_sys::FormData_pg_trigger = 2620, 0;
+}
+
+// pgrx lacks these. Catalog tuples end without padding, so the structs must too.
+
+#[repr(C, packed)]
+pub struct Attrdef {
+    pub oid: Oid,
+    pub adrelid: Oid,
+    pub adnum: i16,
+}
+
+#[repr(C, packed)]
+pub struct Depend {
+    pub classid: Oid,
+    pub objid: Oid,
+    pub objsubid: i32,
+    pub refclassid: Oid,
+    pub refobjid: Oid,
+    pub refobjsubid: i32,
+    pub deptype: u8,
+}
+
+#[repr(C, packed)]
+pub struct Inherits {
+    pub inhrelid: Oid,
+    pub inhparent: Oid,
+}
+
+#[repr(C, packed)]
+#[derive(Clone, Copy)]
+pub struct Sequence {
+    pub seqrelid: Oid,
+    pub seqtypid: Oid,
+    pub seqstart: i64,
+    pub seqincrement: i64,
+    pub seqmax: i64,
+    pub seqmin: i64,
+    pub seqcache: i64,
+    pub seqcycle: bool,
+}
