@@ -4,24 +4,24 @@ use crate::error::{Error, Result};
 use crate::neighbours::citus;
 use crate::pg::utils::call::{Call, sql_functions};
 use crate::statement::frames;
-use crate::statement::insert_id::{self, Scope};
+use crate::statement::insert_id;
 
 sql_functions!(last_insert_id, set_last_insert_id, mysql_insert_id, require_preload, reject_value);
 
 fn last_insert_id(_: &Call) -> Result<i64> {
-    check_own_session().map(|()| insert_id::last())
+    check_own_session().map(|()| insert_id::get().last)
 }
 
 fn set_last_insert_id(call: &Call) -> Result<Option<i64>> {
     check_own_session()?;
     let id = call.bigint(0);
-    insert_id::set_last(Scope::of_expression(), id.unwrap_or(0));
+    insert_id::set_last(id.unwrap_or(0));
     frames::note_argument(id.or(Some(0)));
     Ok(id)
 }
 
 fn mysql_insert_id(_: &Call) -> Result<i64> {
-    check_own_session().map(|()| insert_id::for_driver())
+    check_own_session().map(|()| insert_id::get().driver)
 }
 
 fn check_own_session() -> Result<()> {

@@ -86,8 +86,10 @@ pub struct Routing {
 
 /// The outer `None` is "not looked up".
 static CACHED: BackendLocal<Cell<Option<Option<Extension>>>> = BackendLocal::new(Cell::new(None));
+static INVALIDATIONS: BackendLocal<Cell<u64>> = BackendLocal::new(Cell::new(0));
 
 pub(super) fn forget() {
+    INVALIDATIONS.set(INVALIDATIONS.get() + 1);
     CACHED.set(None);
 }
 
@@ -108,8 +110,11 @@ impl Extension {
 
     #[cold]
     fn load_and_cache() -> Option<Self> {
-        let found = Self::load();
-        CACHED.set(Some(found));
+        let (invalidations, found) = (INVALIDATIONS.get(), Self::load());
+        // Reading the catalogs may have let in the very message that outdates what we read.
+        if invalidations == INVALIDATIONS.get() {
+            CACHED.set(Some(found));
+        }
         found
     }
 

@@ -103,6 +103,8 @@ pub struct Shape {
     /// It needs its id to find its partition, which is before any row trigger fires.
     pub is_routed_by_id: bool,
     pub has_users_before_trigger: bool,
+    /// Of any event, since an upsert updates too.
+    pub has_users_after_trigger: bool,
     /// Ours is disabled or missing somewhere.
     pub lacks_assign_trigger: bool,
     pub has_foreign_key: bool,
@@ -139,6 +141,9 @@ impl Shape {
                 })
                 .partition(|it| it.function == extension.trigger(Role::Assign));
             shape.has_users_before_trigger |= !users.is_empty();
+            shape.has_users_after_trigger |= (triggers.iter()).any(|it| {
+                it.firing.is_after() && !it.is_internal && extension.role_of(it.function).is_none()
+            });
             shape.has_router |= users.into_iter().any(partman::is_router);
             shape.lacks_assign_trigger |= ours.is_empty();
             for key in triggers.iter().filter_map(|trigger| trigger.foreign_key) {

@@ -1,8 +1,10 @@
 //! What the system catalogs say about the extension and its tables, cached per backend.
 
+mod cache;
 mod extension;
 pub mod family;
 mod mark;
+pub mod routines;
 mod table;
 
 pub use extension::{Extension, Role};
@@ -12,9 +14,10 @@ pub use table::Table;
 use crate::pg::Oid;
 
 pub fn forget_relation(relation: Option<Oid>) {
-    table::forget(relation);
+    table::CACHE.forget(relation);
 }
 
 pub fn forget_functions() {
     extension::forget();
+    routines::CACHE.forget(None);
 }

@@ -1,11 +1,10 @@
 //! Managed tables, as this backend has last read them.
 
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{Cell, OnceCell};
 use std::ffi::CString;
 use std::rc::Rc;
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
-
+use super::cache::Cache;
 use super::family::{self, Shape};
 use super::{Extension, Role};
 use crate::error::{Error, Result};
@@ -15,7 +14,6 @@ use crate::pg::catalog::relation::Relation;
 use crate::pg::catalog::trigger::Enabled;
 use crate::pg::catalog::{self, Kind};
 use crate::pg::executor::row::IdColumn;
-use crate::pg::utils::local::BackendLocal;
 
 /// A member of a managed table's [family](family), which may be that table itself.
 pub struct Table {
@@ -38,30 +36,15 @@ pub struct Table {
     pub is_derived: Cell<bool>,
 }
 
-enum Lookup {
+#[derive(Clone)]
+pub(super) enum Lookup {
     Managed(Rc<Table>),
     Plain,
     /// Some parts are there, as in the middle of a restore.
     Incomplete,
 }
 
-type Cache = FxHashMap<Oid, Option<Rc<Table>>>;
-
-static CACHE: BackendLocal<RefCell<Cache>> =
-    BackendLocal::new(RefCell::new(Cache::with_hasher(FxBuildHasher)));
-/// The entry used last: a statement asks for its table several times.
-static RECENT: BackendLocal<RefCell<(Oid, Option<Rc<Table>>)>> =
-    BackendLocal::new(RefCell::new((Oid::INVALID, None)));
-static INVALIDATIONS: BackendLocal<Cell<u64>> = BackendLocal::new(Cell::new(0));
-
-pub(super) fn forget(relation: Option<Oid>) {
-    INVALIDATIONS.set(INVALIDATIONS.get() + 1);
-    RECENT.take();
-    match relation {
-        Some(oid) => drop(CACHE.borrow_mut().remove(&oid)),
-        None => drop(CACHE.take()),
-    }
-}
+pub(super) static CACHE: Cache<Lookup> = Cache::new();
 
 impl Table {
     /// The caller holds a lock on the relation.
@@ -125,39 +108,10 @@ impl Table {
 
     #[inline]
     fn look_up(oid: Oid) -> Lookup {
-        if let (recent, table) = &*RECENT.borrow()
-            && *recent == oid
-        {
-            return table.clone().map_or(Lookup::Plain, Lookup::Managed);
-        }
-        Self::look_up_in_cache(oid)
-    }
-
-    #[inline(never)]
-    fn look_up_in_cache(oid: Oid) -> Lookup {
-        let Some(table) = CACHE.borrow().get(&oid).cloned() else {
-            return Self::load_and_cache(oid);
-        };
-        RECENT.replace((oid, table.clone()));
-        table.map_or(Lookup::Plain, Lookup::Managed)
+        CACHE.get_or_load(oid, || Relation::reopen(oid).map_or(Lookup::Plain, |it| Self::load(&it)))
     }
 
     #[cold]
-    fn load_and_cache(oid: Oid) -> Lookup {
-        let invalidations = INVALIDATIONS.get();
-        let found = Relation::reopen(oid).map_or(Lookup::Plain, |relation| Self::load(&relation));
-        let entry = match &found {
-            Lookup::Managed(table) => Some(Rc::clone(table)),
-            Lookup::Plain => None,
-            Lookup::Incomplete => return found,
-        };
-        // Reading the catalogs may have let in the very message that outdates what we read.
-        if invalidations == INVALIDATIONS.get() {
-            CACHE.borrow_mut().insert(oid, entry);
-        }
-        found
-    }
-
     fn load(relation: &Relation) -> Lookup {
         let Some(extension) = Extension::get() else { return Lookup::Plain };
         let ours = extension.triggers_on(relation.oid());

@@ -11,7 +11,6 @@ use crate::pg::nodes::utility::{AlterTable, Alteration};
 use crate::schema::kept::Kept;
 use crate::schema::members::{self, Newcomer};
 use crate::schema::{self, Index, Options, adoption, triggers};
-use crate::statement::lastval;
 
 /// What is left to do once the statement has run.
 #[derive(Default)]
@@ -41,8 +40,6 @@ pub fn before(
         return Ok(None);
     }
     let Some(oid) = statement.lock_table() else { return Ok(None) };
-    // It may fill a new identity column.
-    lastval::before_draw()?;
     let mut columns: Vec<_> =
         Relation::reopen(oid).map_or(Vec::new(), |it| it.columns().map(|it| it.name).collect());
 

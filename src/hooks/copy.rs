@@ -12,11 +12,12 @@ use crate::pg::hooks::Verdict;
 use crate::pg::nodes::utility::CopyFrom;
 use crate::pg::utils::call::{Call, Value, sql_functions};
 use crate::pg::utils::sql;
-use crate::statement::{copy, frames, lastval};
+use crate::statement::copy;
+use crate::statement::frames::{self, Origin};
 
 sql_functions!(copied_row, copied_rows);
 
-pub fn before(mut statement: CopyFrom<'_>, key: usize, extension: &Extension) -> Result<Verdict> {
+pub fn before(mut statement: CopyFrom<'_>, extension: &Extension) -> Result<Verdict> {
     let oid = statement.table().resolve(Lock::RowExclusive);
     let table = oid.map(distributed::find_target).transpose()?.flatten();
     // The statement refuses anybody else.
@@ -26,16 +27,11 @@ pub fn before(mut statement: CopyFrom<'_>, key: usize, extension: &Extension) ->
     if let Some(table) = table.as_ref().filter(|table| neighbours::routes_rows_of(table.oid)) {
         return run_as_insert(&statement, table, extension).map(Verdict::Copied);
     }
-    frames::begin(key, true, true);
-    // The table may have an identity column.
-    lastval::before_draw()?;
+    frames::begin(Origin::Sent, true);
     if let Some(table) = table {
         copy::begin(&mut statement, table, extension);
     }
-    Ok(Verdict::Run(Some(Box::new(|| {
-        copy::lift_mask();
-        frames::end()
-    }))))
+    Ok(Verdict::Store)
 }
 
 /// Another extension would read the input itself, and route each row before we could see it.

@@ -11,7 +11,6 @@ use crate::error::{Error, Result};
 use crate::neighbours::citus;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::executor::execution::Execution;
-use crate::pg::executor::nesting;
 use crate::pg::executor::row::IdColumn;
 use crate::pg::executor::trigger::TriggerCall;
 use crate::pg::hooks::AfterPlanning;
@@ -113,7 +112,7 @@ pub fn fix_insert_ids(query: &mut Query) {
     }
     for call in calls {
         let is_last = call.function() == extension.last_insert_id;
-        call.fix_at(if is_last { insert_id::last() } else { insert_id::for_driver() });
+        call.fix_at(if is_last { insert_id::get().last } else { insert_id::get().driver });
     }
     HAS_FIXED_IDS.set(true);
 }
@@ -123,7 +122,7 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
     let result = Extension::get().and_then(|extension| extension.routing).map(|it| it.result);
     if let Some((table, true)) = result.and_then(|function| execution.diverted_to(function)) {
         citus::coordinate_transaction()?;
-        write_to(table, || Source::Load)?.exclude_others()?;
+        write_to(table, Command::Update, || Source::Load)?.exclude_others()?;
     }
     frames::secure_writes();
     Ok(())
@@ -137,10 +136,10 @@ pub fn forget_fixed_ids() {
 }
 
 /// Citus runs an insert's `SELECT` as a statement of its own, which has no frame.
-fn write_to(table: Oid, source: impl FnOnce() -> Source) -> Result<Rc<Write>> {
+fn write_to(table: Oid, command: Command, source: impl FnOnce() -> Source) -> Result<Rc<Write>> {
     match frames::innermost_write(|write| write.table().oid == table)? {
         Some(write) => Ok(write),
-        None => Ok(frames::add(Write::new(Table::require(table)?, Way::Routed, source()))),
+        None => Ok(frames::add(Write::new(Table::require(table)?, Way::Routed(command), source()))),
     }
 }
 
@@ -155,10 +154,10 @@ fn routed_row(call: &Call) -> Result<i64> {
         Relation::open(table, Lock::RowExclusive);
     }
     // Citus evaluates the calls to find the shards, also for EXPLAIN.
-    if nesting::is_explaining() {
+    if frames::is_explaining() {
         return Ok(call.integer(0, Table::require(table)?.column.width).unwrap_or(0));
     }
-    let write = write_to(table, || match call.bigint(2).unwrap_or(0) {
+    let write = write_to(table, Command::Insert, || match call.bigint(2).unwrap_or(0) {
         rows @ 1.. => Source::Values { rows: rows as u32 },
         rows @ ..=-1 if settings::emulates() => Source::Values { rows: -rows as u32 },
         _ => Source::Select,
@@ -168,7 +167,7 @@ fn routed_row(call: &Call) -> Result<i64> {
 
 fn routed_result(call: &Call) -> Result<bool> {
     let table = call.oid(1).filter(|_| call.is_planted()).ok_or(Error::InternalFunction)?;
-    let write = write_to(table, || Source::Load)?;
+    let write = write_to(table, Command::Update, || Source::Load)?;
     call.integer(0, write.table().column.width).map_or(Ok(()), |id| write.confirm(id))?;
     Ok(true)
 }

@@ -1,34 +1,36 @@
 //! What has to happen before a query runs, and before an expression makes certain calls.
 
-use std::cell::Cell;
-
 use super::distributed;
 use crate::catalog::{Extension, Table};
 use crate::counter::{Counter, truncation, volatile};
 use crate::error::Result;
 use crate::neighbours::citus;
 use crate::pg::Oid;
-use crate::pg::catalog::relation::Relation;
 use crate::pg::executor::execution::Execution;
-use crate::pg::executor::nesting::{self, Asker, Compiling};
 use crate::pg::hooks::Callee;
-use crate::pg::nodes::expression::SequenceFunction;
 use crate::pg::nodes::query::Command;
-use crate::pg::utils::local::BackendLocal;
-use crate::statement::{copy, frames, insert_id, lastval};
-
-/// A statement's number, and how many more of its calls are known to name their sequence.
-static NAMED_CALLS: BackendLocal<Cell<(u64, usize)>> = BackendLocal::new(Cell::new((0, 0)));
+use crate::statement::frames::{self, Origin};
+use crate::statement::{copy, insert_id};
 
 #[inline]
 pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
     copy::lift_mask();
     distributed::forget_fixed_ids();
-    if will_run && execution.may_store() {
-        let inserts = execution.command() == Some(Command::Insert);
-        frames::begin(execution.key(), inserts, execution.is_as_sent());
+    if execution.may_store() {
+        let origin = match (will_run, execution.is_as_sent()) {
+            (false, _) => Origin::Explained,
+            (_, false) => Origin::AddedByRule,
+            _ => Origin::Sent,
+        };
+        frames::begin(origin, execution.command() == Some(Command::Insert));
     }
     Ok(())
+}
+
+#[inline]
+pub fn end() -> Result<()> {
+    copy::lift_mask();
+    frames::end()
 }
 
 #[inline]
@@ -45,7 +47,10 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
     if !execution.may_store() {
         return Ok(());
     }
-    frames::note_inserts(execution, is_managed)?;
+    if execution.command() != Some(Command::Insert) && execution.writers().any(|it| it.may_insert())
+    {
+        frames::note_inserts();
+    }
     if is_managed {
         frames::listen(execution);
     }
@@ -55,19 +60,9 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
 #[inline]
 pub fn compiling(callee: Callee) -> Result<()> {
     match callee {
-        Callee::Sequence(function) => {
-            if !volatile::are_all_derived() || truncation::is_any_pending() {
-                before_sequence_call()?;
-            }
-            if function == SequenceFunction::Nextval {
-                insert_id::forget_returned(Asker::Expression);
-                lastval::before_draw()?;
-            }
-        }
-        Callee::Lastval => {
-            insert_id::forget_returned(Asker::Expression);
-            lastval::before_read(insert_id::for_driver)?;
-        }
+        Callee::Sequence(_) => volatile::before_any_use()?,
+        Callee::Lastval if citus::is_internal_session() => {}
+        Callee::Lastval => insert_id::define_lastval()?,
         Callee::Added(function) => before_added_call(function),
     }
     Ok(())
@@ -82,33 +77,6 @@ fn before_added_call(function: Oid) {
             frames::note_argument(None);
         }
     });
-}
-
-/// No hook shows a call's argument. But most calls are a column's default or a query's result, and
-/// name their sequence there. Only a call beyond those can be of any.
-#[inline(never)]
-fn before_sequence_call() -> Result<()> {
-    let is_named = nesting::with_compiling(|number, statement| -> Result<bool> {
-        let left = match (NAMED_CALLS.get(), statement) {
-            ((known, left), _) if known == number => left,
-            (_, Compiling::Query(query)) => before_uses(query.sequences_called())?,
-            (_, Compiling::Copy(table)) => {
-                before_uses(Relation::reopen(table).iter().flat_map(Relation::default_sequences))?
-            }
-        };
-        NAMED_CALLS.set((number, left.saturating_sub(1)));
-        Ok(left > 0)
-    });
-    if is_named.transpose()? == Some(true) {
-        volatile::after_named_use();
-        return Ok(());
-    }
-    volatile::before_any_use()
-}
-
-/// Returns how many there are.
-fn before_uses(mut sequences: impl Iterator<Item = Oid>) -> Result<usize> {
-    sequences.try_fold(0, |count, sequence| before_use(sequence).map(|()| count + 1))
 }
 
 #[inline(never)]

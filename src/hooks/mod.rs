@@ -20,7 +20,7 @@ use crate::pg::Oid;
 use crate::pg::hooks::{self, Hooked, Hooks};
 use crate::pg::utils::intercept;
 use crate::schema::index;
-use crate::statement::{self, deferred, frames};
+use crate::statement::{self, deferred, frames, insert_id};
 
 pub fn install() {
     citus::detect();
@@ -41,7 +41,8 @@ impl Hooked for Engine {
         sees_every_query: citus::is_loaded,
         start: executor::start,
         started: executor::started,
-        end: frames::end,
+        end: executor::end,
+        innermost: frames::innermost,
         failing: frames::note_failure,
         unreferenced: frames::note_unreferenced,
         compiling: executor::compiling,
@@ -54,6 +55,9 @@ impl Hooked for Engine {
         after_transaction,
         relation_changed,
         functions_changed: catalog::forget_functions,
+        wants_routine: |function| catalog::routines::judge(function).is_wanted,
+        routine_starts: insert_id::routine_starts,
+        routine_ends: insert_id::routine_ends,
     };
 }
 

@@ -14,10 +14,10 @@ use crate::pg::utils::session;
 use crate::schema::{self, members, triggers};
 use crate::statement::{self, insert_id};
 
-pub fn before(Pending { statement, key, is_step }: Pending<'_>) -> Result<Verdict> {
+pub fn before(Pending { statement, is_step }: Pending<'_>) -> Result<Verdict> {
     statement::copy::lift_mask();
     match (statement, Extension::get()) {
-        (Utility::CopyFrom(statement), Some(extension)) => copy::before(statement, key, &extension),
+        (Utility::CopyFrom(statement), Some(extension)) => copy::before(statement, &extension),
         (statement, _) => before_other(statement, is_step).map(Verdict::Run),
     }
 }
@@ -25,7 +25,7 @@ pub fn before(Pending { statement, key, is_step }: Pending<'_>) -> Result<Verdic
 fn before_other(statement: Utility<'_>, is_step: bool) -> Result<Option<Epilogue>> {
     if let Utility::DiscardAll = statement {
         return Ok(Some(Box::new(|| {
-            insert_id::reset();
+            insert_id::restore(0, 0);
             Ok(())
         })));
     }

@@ -4,7 +4,9 @@ use std::ffi::{c_char, c_int};
 
 use pgrx::pg_sys::{self, Oid};
 
+pub const INTERNAL_LANGUAGE: Oid = Oid::from_u32(12);
 pub const C_LANGUAGE: Oid = Oid::from_u32(13);
+pub const SQL_LANGUAGE: Oid = Oid::from_u32(14);
 pub const PG_READ_SERVER_FILES: Oid = Oid::from_u32(4569);
 pub const PG_EXECUTE_SERVER_PROGRAM: Oid = Oid::from_u32(4571);
 pub const PG_READ_ALL_DATA: Oid = Oid::from_u32(6181);
@@ -51,13 +53,18 @@ pub mod bare {
         pub fn GetCurrentSubTransactionId() -> pg_sys::SubTransactionId;
         pub fn GetTopTransactionIdIfAny() -> pg_sys::TransactionId;
         pub fn IsTransactionState() -> bool;
-        pub fn IsTransactionBlock() -> bool;
         pub fn GetRedoRecPtr() -> pg_sys::XLogRecPtr;
         pub fn LockBuffer(buffer: pg_sys::Buffer, mode: c_int);
         pub fn MarkBufferDirty(buffer: pg_sys::Buffer);
         pub fn RelationClose(relation: pg_sys::Relation);
         pub fn ReleaseBuffer(buffer: pg_sys::Buffer);
-        pub fn pg_trigger_depth(fcinfo: pg_sys::FunctionCallInfo) -> pg_sys::Datum;
+        /// With `HASH_FIND`.
+        pub fn hash_search(
+            table: *mut pg_sys::HTAB,
+            key: *const std::ffi::c_void,
+            action: pg_sys::HASHACTION::Type,
+            found: *mut bool,
+        ) -> *mut std::ffi::c_void;
         pub fn geterrcode() -> c_int;
         pub fn ExecSetExecProcNode(node: *mut pg_sys::PlanState, function: pg_sys::ExecProcNodeMtd);
         /// With `MCXT_ALLOC_NO_OOM`.

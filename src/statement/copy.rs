@@ -109,8 +109,7 @@ pub fn row_read(writer: Writer<'_>) -> Result<()> {
 
 #[cold]
 fn first_row_read(writer: Writer<'_>) -> Result<()> {
-    let (key, write) =
-        frames::find_write(|it| it.way() == Way::Copy).ok_or(Error::InternalFunction)?;
-    Extension::with(|extension| write.listen_to(writer, key, extension));
+    let write = frames::find_write(|it| it.way() == Way::Copy).ok_or(Error::InternalFunction)?;
+    Extension::with(|extension| write.listen_to(writer, frames::innermost(), extension));
     writer.feed_copied_row().map(drop)
 }

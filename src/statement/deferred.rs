@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::ffi::CStr;
 use std::rc::Rc;
 
-use super::insert_id::{self, Saved};
+use super::insert_id::{self, Ids};
 use super::write::Write;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::session;
@@ -15,7 +15,7 @@ use crate::pg::utils::session;
 struct Unchecked {
     write: Rc<Write>,
     /// The session's insert ids before it.
-    before: Saved,
+    before: Ids,
     has_failed: bool,
 }
 
@@ -27,7 +27,7 @@ static UNCHECKED: BackendLocal<RefCell<Vec<Unchecked>>> =
 pub(super) fn note(write: Rc<Write>) {
     let mut unchecked = UNCHECKED.borrow_mut();
     unchecked.retain(|other| other.write.table().oid != write.table().oid);
-    unchecked.push(Unchecked { write, before: insert_id::save(), has_failed: false });
+    unchecked.push(Unchecked { write, before: insert_id::of_session(), has_failed: false });
 }
 
 /// A row of this table refers to one that does not exist, and no statement of ours is to blame.
@@ -47,7 +47,7 @@ pub fn abort() {
     for it in unchecked.iter_mut() {
         if std::mem::take(&mut it.has_failed) && !session::is_in_subtransaction() {
             it.write.retract();
-            insert_id::restore(it.before);
+            insert_id::restore(it.before.last, it.before.driver);
         }
     }
 }

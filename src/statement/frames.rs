@@ -1,4 +1,7 @@
 //! The stack of running statements that may store rows, in any table.
+//!
+//! Each has a *frame*, from the executor's start to the end of its AFTER triggers. Such a statement
+//! always runs to its end before the one around it goes on, so the innermost is the one that is running.
 
 use std::cell::RefCell;
 use std::ffi::CStr;
@@ -7,87 +10,76 @@ use std::rc::Rc;
 use autoinc_rules::Source;
 use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 
-use super::insert_id::{self, Scope};
+use super::deferred;
+use super::insert_id::{self, Depth};
 use super::write::{Way, Write};
-use super::{deferred, lastval};
 use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
 use crate::pg::Oid;
 use crate::pg::executor::execution::{Execution, Writer};
-use crate::pg::executor::nesting::{self, Asker, Failure};
+use crate::pg::executor::failure::Failure;
 use crate::pg::executor::{relay, tap};
 use crate::pg::nodes::query::{Command, RowCount};
 use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::session;
+use crate::pg::utils::{lastval, session};
 use crate::settings;
 
+#[derive(Clone, Copy)]
 struct Frame {
-    key: usize,
     subtransaction: u32,
-    /// Found when it gets a write, for the sake of an abort. Otherwise it is seldom needed.
-    scope: Option<Scope>,
+    /// The routines that were running when it began.
+    depth: Depth,
     /// Where its writes begin in [`WRITES`].
     first_write: usize,
-    driver: Driver,
+    origin: Origin,
+    /// It inserts, or mentions `last_insert_id(x)`.
+    sets_insert_id: bool,
+    /// The last such `x`.
+    argument: Option<i64>,
     failure: Failure,
     /// The id of the row that has failed a foreign key.
     unreferenced: Option<i64>,
 }
 
-/// What a statement means for the driver's insert id, apart from its rows.
-#[derive(Clone, Copy)]
-struct Driver {
-    /// False for a query that a rule has added.
-    is_as_sent: bool,
-    /// It inserts, or mentions `last_insert_id(x)`.
-    sets_insert_id: bool,
-    /// The last such `x`.
-    argument: Option<i64>,
-    /// [`lastval::draws`] when it began.
-    draws: u64,
+/// Why a statement is in the executor. Only one that was sent sets the driver's insert id.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    Sent,
+    AddedByRule,
+    Explained,
 }
 
 static FRAMES: BackendLocal<RefCell<Vec<Frame>>> = BackendLocal::new(RefCell::new(Vec::new()));
 static WRITES: BackendLocal<RefCell<Vec<Rc<Write>>>> = BackendLocal::new(RefCell::new(Vec::new()));
 
-/// `key` is the one that the statement's activations have.
 #[inline(always)]
-pub fn begin(key: usize, inserts: bool, is_as_sent: bool) {
-    insert_id::forget_returned(Asker::Statement);
+pub fn begin(origin: Origin, inserts: bool) {
     let frame = Frame {
-        key,
         subtransaction: session::subtransaction(),
-        scope: None,
+        depth: insert_id::depth(),
         first_write: WRITES.borrow().len(),
-        driver: Driver {
-            is_as_sent,
-            sets_insert_id: inserts,
-            argument: None,
-            draws: lastval::draws(),
-        },
+        origin,
+        sets_insert_id: inserts,
+        argument: None,
         failure: Failure::default(),
         unreferenced: None,
     };
     FRAMES.borrow_mut().push(frame);
 }
 
-/// Notes whether the innermost statement inserts, and is ready for the identity columns that it fills.
-/// Unless it `has_managed` tables, none of those is ours.
+/// The innermost statement's number, which is how many are around it.
 #[inline]
-pub fn note_inserts(execution: Execution<'_>, has_managed: bool) -> Result<()> {
-    let has_drawn = || with_innermost(|frame| frame.driver.draws) != Some(lastval::draws());
-    if execution.command() == Some(Command::Insert) && (!lastval::is_concerned() || has_drawn()) {
-        return Ok(());
-    }
-    for writer in execution.writers().filter(|it| it.may_insert()) {
-        with_innermost(|frame| frame.driver.sets_insert_id = true);
-        let table = has_managed.then(|| Table::find(writer.table())).flatten();
-        let ours = table.filter(|table| table.is_active()).map(|table| table.column.number);
-        if lastval::is_concerned() && writer.has_identity(ours) {
-            lastval::before_draw()?;
-        }
-    }
-    Ok(())
+pub fn innermost() -> usize {
+    FRAMES.borrow().len().saturating_sub(1)
+}
+
+pub fn is_explaining() -> bool {
+    with_running(|frame| frame.origin) == Some(Origin::Explained)
+}
+
+/// For a statement that inserts in a `WITH` query or as a `MERGE`.
+pub fn note_inserts() {
+    with_running(|frame| frame.sets_insert_id = true);
 }
 
 /// Puts a write on each node of the innermost statement that writes to a managed table.
@@ -104,7 +96,7 @@ pub fn listen(execution: Execution<'_>) {
             // A statement names a hypertable's chunk. That is left to its triggers.
         } else if command == Command::Update || table.is_active() {
             let write = add(Write::new(table, Way::Plan(command), source(writer, command)));
-            write.listen_to(writer, execution.key(), &extension);
+            write.listen_to(writer, innermost(), &extension);
         }
     }
 }
@@ -127,23 +119,14 @@ fn source(writer: Writer<'_>, command: Command) -> Source {
 /// Has the innermost statement end a write along with itself.
 #[inline]
 pub fn add(write: Rc<Write>) -> Rc<Write> {
-    // A routed write begins in the middle of its statement, and its abort sets no id.
-    if write.way() != Way::Routed {
-        let scope = Scope::of_statement();
-        with_innermost(|frame| frame.scope = Some(scope));
-    }
     WRITES.borrow_mut().push(Rc::clone(&write));
     write
 }
 
-/// The innermost statement's key, and one of its writes. `None` while it is calling a routine.
-pub fn find_write(is_wanted: impl Fn(&Write) -> bool) -> Option<(usize, Rc<Write>)> {
-    let key = FRAMES
-        .borrow()
-        .last()
-        .map(|frame| frame.key)
-        .filter(|&key| Some(key) == nesting::current_key())?;
-    Some((key, innermost_write(is_wanted).ok()??))
+/// One of the innermost statement's writes. `None` while it is calling a routine.
+pub fn find_write(is_wanted: impl Fn(&Write) -> bool) -> Option<Rc<Write>> {
+    with_running(|_| ())?;
+    innermost_write(is_wanted).ok()?
 }
 
 /// One of the writes of the innermost statement that has a frame, whatever that is running now.
@@ -163,35 +146,26 @@ fn write_at(index: usize) -> Option<Rc<Write>> {
     WRITES.borrow().get(index).cloned()
 }
 
+/// Changes the innermost frame, unless its statement is calling a routine.
 #[inline]
-fn with_innermost<T>(change: impl FnOnce(&mut Frame) -> T) -> Option<T> {
-    FRAMES.borrow_mut().last_mut().map(change)
-}
-
-fn with_frame(key: usize, change: impl FnOnce(&mut Frame)) {
-    if let Ok(mut frames) = FRAMES.try_borrow_mut()
-        && let Some(frame) = frames.iter_mut().rfind(|frame| frame.key == key)
-    {
-        change(frame);
-    }
+fn with_running<T>(change: impl FnOnce(&mut Frame) -> T) -> Option<T> {
+    FRAMES.borrow_mut().last_mut().filter(|frame| frame.depth == insert_id::depth()).map(change)
 }
 
 /// The running statement has a call of `last_insert_id(x)`, and has perhaps made it.
 pub fn note_argument(argument: Option<i64>) {
-    if let Some(key) = nesting::current_key() {
-        with_frame(key, |frame| {
-            frame.driver.sets_insert_id = true;
-            frame.driver.argument = argument.or(frame.driver.argument);
-        });
-    }
+    with_running(|frame| {
+        (frame.sets_insert_id, frame.argument) = (true, argument.or(frame.argument))
+    });
 }
 
-pub fn note_failure(key: usize, failure: Failure) {
-    let unreferenced =
-        failure.is(ERRCODE_FOREIGN_KEY_VIOLATION).then(|| tap::id_under_trigger(key));
-    with_frame(key, |frame| {
-        (frame.failure, frame.unreferenced) = (failure, unreferenced.flatten())
-    });
+pub fn note_failure(statement: usize, failure: Failure) {
+    // A backend that is terminated gets here from the middle of whatever it was doing.
+    let Ok(mut frames) = FRAMES.try_borrow_mut() else { return };
+    let Some(frame) = frames.get_mut(statement) else { return };
+    frame.failure = if frame.depth == insert_id::depth() { failure } else { failure.passed_on() };
+    let is_unreferenced = frame.failure.is(ERRCODE_FOREIGN_KEY_VIOLATION);
+    frame.unreferenced = is_unreferenced.then(|| tap::id_under_trigger(statement)).flatten();
 }
 
 /// The error has been reported. With no statement running, it comes from a deferred check.
@@ -201,65 +175,56 @@ pub fn note_unreferenced(table: &CStr) {
     }
 }
 
-/// Ids that a statement has stored, each with its sequence.
-#[derive(Clone, Copy, Default)]
-struct Stored {
-    first_generated: Option<(Oid, i64)>,
-    last_inserted: Option<(Oid, i64)>,
-}
-
-/// Ends the innermost statement, which has succeeded.
+/// Ends the innermost statement, which has succeeded. Its frame stays for as long as that may fail, for
+/// [`unwind`] to find.
 #[inline(always)]
 pub fn end() -> Result<()> {
-    match with_innermost(|frame| frame.first_write) {
-        Some(first) if first < WRITES.borrow().len() => end_with_writes(first),
-        _ => pop(None, Stored::default()),
+    let Some(frame) = FRAMES.borrow().last().copied() else { return Ok(()) };
+    let tells_driver = frame.sets_insert_id && frame.origin == Origin::Sent;
+    if frame.first_write < WRITES.borrow().len() || frame.argument.is_some() {
+        end_with_ids(frame.first_write, frame.argument, tells_driver)?;
+    } else if tells_driver {
+        insert_id::set_driver(0);
     }
+    FRAMES.borrow_mut().pop();
+    Ok(())
 }
 
-/// The frame stays on the stack for as long as its writes may fail, for [`unwind`] to find.
 #[inline(never)]
-fn end_with_writes(first: usize) -> Result<()> {
-    let mut stored = Stored::default();
+fn end_with_ids(first: usize, argument: Option<i64>, tells_driver: bool) -> Result<()> {
+    // Of several writes the last counts, with its table's sequence.
+    let (mut generated, mut inserted, mut unused): (Option<(Oid, i64)>, _, _) = (None, None, None);
     for write in (first..).map_while(write_at) {
         let (ids, sequence) = (write.end()?, write.table().sequence);
         if let Some(id) = ids.first_generated {
             // Triggers and the like may have drawn from other sequences since the first row.
-            lastval::announce(sequence, id)?;
-            stored.first_generated = Some((sequence, id));
+            insert_id::note_generated(sequence, id)?;
+            generated = Some((sequence, id));
         }
-        stored.last_inserted = ids.last_inserted.map(|id| (sequence, id)).or(stored.last_inserted);
+        inserted = ids.last_inserted.map(|id| (sequence, id)).or(inserted);
+        unused = write.inserts().then_some((sequence, 0)).or(unused);
         if write.is_unchecked() {
             deferred::note(write);
         }
     }
+    tap::forget(innermost());
     WRITES.borrow_mut().truncate(first);
-    pop(with_innermost(|frame| frame.scope).flatten(), stored)
-}
 
-/// Drops the innermost frame, and sets the insert ids.
-#[inline(always)]
-fn pop(scope: Option<Scope>, Stored { first_generated, last_inserted }: Stored) -> Result<()> {
-    let Some(driver) = FRAMES.borrow_mut().pop().map(|frame| frame.driver) else { return Ok(()) };
-    let scope = || scope.unwrap_or_else(Scope::of_statement);
-    let generated = first_generated.map(|(_, id)| id);
-    if let Some(id) = generated {
-        insert_id::set_last(scope(), id);
+    if let Some((_, id)) = generated {
+        insert_id::set_last(id);
     }
-    if driver.sets_insert_id && driver.is_as_sent {
-        let id = generated.or(driver.argument).or(last_inserted.map(|(_, id)| id));
-        // A serial column that is not managed has its say in `lastval()`.
-        let is_lastval = settings::emulates() && (id.is_some() || lastval::draws() == driver.draws);
-        if id.is_some() || is_lastval || !insert_id::is_clear_for_driver() {
-            insert_id::set_for_driver(scope(), id.unwrap_or(0), is_lastval);
-        }
-        if let Some(((sequence, _), id)) = first_generated.or(last_inserted).zip(id)
-            && is_lastval
-        {
-            lastval::set_currval(sequence, id)?;
-        }
+    if !tells_driver {
+        return Ok(());
     }
-    lastval::catch_up()
+    let stored = generated.or(inserted).or(unused);
+    let Some(id) = generated.map(|it| it.1).or(argument).or(stored.map(|it| it.1)) else {
+        insert_id::set_driver(0);
+        return Ok(());
+    };
+    if let Some((sequence, _)) = stored.filter(|_| generated.is_none() && settings::emulates()) {
+        lastval::set_currval(sequence, id)?;
+    }
+    insert_id::report_to_driver(id)
 }
 
 /// Ends the statements that belong to the aborting (sub)transaction.
@@ -271,14 +236,12 @@ pub fn unwind() {
     };
     let aborted = session::subtransaction();
     while let Some(frame) = frames.pop_if(|frame| frame.subtransaction >= aborted) {
+        tap::forget(frames.len());
         let writes = writes.drain(frame.first_write..);
         let id =
             writes.fold(None, |id, write| write.abort(frame.failure, frame.unreferenced).or(id));
-        if let Some((scope, id)) = frame.scope.zip(id) {
-            insert_id::set_last(scope, id);
-            if frame.driver.is_as_sent {
-                insert_id::set_for_driver(scope, id, true);
-            }
+        if let Some(id) = id {
+            insert_id::note_failed(frame.depth, id, frame.origin == Origin::Sent);
         }
     }
 }

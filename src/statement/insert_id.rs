@@ -1,183 +1,217 @@
-//! `LAST_INSERT_ID()` and the driver's insert id.
+//! The session's insert ids: `LAST_INSERT_ID()`, the one that a MySQL driver reports, and `lastval()`.
 //!
-//! A routine starts with its caller's values. What it sets may be its own, and end with it: the
-//! driver's insert id in any routine, and the last-insert id in a trigger or, as in MySQL if that is
-//! emulated, in a function.
+//! A routine starts with its caller's ids, and its end puts some of them back: the driver's after any
+//! routine, and the last-insert id after a trigger or, if MySQL is emulated, a function.
+//!
+//! PostgreSQL's `lastval()` reads the session's value of the sequence that was drawn from last. We
+//! *point* it at a sequence by pretending to draw. Without emulation that is the table's. With it, that
+//! is `autoinc.insert_id`, whose value we keep equal to the driver's id. Only a statement on a managed
+//! table, or one with an id to report, points. So a later plain `nextval` has its say without our
+//! knowing of it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
-use super::lastval;
+use crate::catalog::{Extension, routines};
 use crate::error::Result;
-use crate::pg::executor::nesting::{self, Asker, Routine, RoutineKind};
+use crate::pg::Oid;
+use crate::pg::catalog::routine::Kind;
 use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::session;
+use crate::pg::utils::{lastval, session};
 use crate::settings;
 
-/// Whose values a statement or an expression sets. `None` stands for the session.
-#[derive(Clone, Copy)]
-pub struct Scope {
-    last: Option<Routine>,
-    for_driver: Option<Routine>,
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Ids {
+    pub last: i64,
+    pub driver: i64,
+    /// What `lastval()` gave for a plain sequence when we pointed it away, and should go on giving.
+    plain: Option<i64>,
 }
 
-#[derive(Clone, Copy)]
-struct Values {
-    last: Option<i64>,
-    for_driver: Option<i64>,
+/// A running routine.
+struct Call {
+    callers: Ids,
+    depth: Depth,
+    /// `lastval()` has been pointed away since it began, so `callers` knows what that gave.
+    has_pointed: bool,
 }
 
-struct Memory {
-    session: Values,
-    /// Routines that have set something. Of those that have set the same, the innermost is last.
-    routines: Vec<(Routine, Values)>,
+/// How many routines are running, and how many of them up to the innermost that puts the last-insert
+/// id back.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Depth {
+    driver: usize,
+    last: usize,
 }
 
-const UNSET: Values = Values { last: None, for_driver: None };
+const NONE: Ids = Ids { last: 0, driver: 0, plain: None };
 
-static MEMORY: BackendLocal<RefCell<Memory>> =
-    BackendLocal::new(RefCell::new(Memory { session: UNSET, routines: Vec::new() }));
+static IDS: BackendLocal<Cell<Ids>> = BackendLocal::new(Cell::new(NONE));
+static CALLS: BackendLocal<RefCell<Vec<Call>>> = BackendLocal::new(RefCell::new(Vec::new()));
+static DEPTH: BackendLocal<Cell<Depth>> =
+    BackendLocal::new(Cell::new(Depth { driver: 0, last: 0 }));
+/// `autoinc.insert_id`, once `lastval()` has been pointed at it.
+static OWN_SEQUENCE: BackendLocal<Cell<Option<Oid>>> = BackendLocal::new(Cell::new(None));
 
-impl Scope {
-    const SESSION: Self = Self { last: None, for_driver: None };
-
-    /// For a statement that is not running.
-    #[inline]
-    pub fn of_statement() -> Self {
-        Self::of(Asker::Statement)
-    }
-
-    pub fn of_expression() -> Self {
-        Self::of(Asker::Expression)
-    }
-
-    #[inline]
-    fn of(asker: Asker) -> Self {
-        forget_returned(asker);
-        let innermost = nesting::find_routine(asker, |_| true);
-        innermost.map_or(Self::SESSION, |routine| Self::within(routine, asker))
-    }
-
-    #[inline(never)]
-    fn within(innermost: Routine, asker: Asker) -> Self {
-        let is_own = |routine: Routine| match routine.kind {
-            RoutineKind::Trigger => true,
-            RoutineKind::Function => settings::emulates(),
-            RoutineKind::Procedure => false,
-        };
-        let last = match innermost {
-            routine if is_own(routine) => Some(routine),
-            _ if session::trigger_depth() == 0 && !settings::emulates() => None,
-            _ => nesting::find_routine(asker, is_own),
-        };
-        Self { last, for_driver: Some(innermost) }
-    }
-}
-
-pub fn last() -> i64 {
-    read(Asker::Expression, |values| values.last)
-}
-
-pub fn for_driver() -> i64 {
-    read(Asker::Expression, |values| values.for_driver)
-}
-
-/// Whether a statement that has ended would change nothing by setting it to 0.
 #[inline]
-pub(super) fn is_clear_for_driver() -> bool {
-    read(Asker::Statement, |values| values.for_driver) == 0
+pub fn get() -> Ids {
+    IDS.get()
 }
 
 #[inline]
-pub fn set_last(scope: Scope, id: i64) {
-    write(scope.last, |values| values.last = Some(id));
+pub fn depth() -> Depth {
+    DEPTH.get()
 }
 
-#[inline(always)]
-pub(super) fn set_for_driver(scope: Scope, id: i64, is_lastval: bool) {
-    let is_written = write(scope.for_driver, |values| values.for_driver = Some(id));
-    if is_written && is_lastval && settings::emulates() {
-        lastval::follow_driver(scope.for_driver, id);
+/// This cannot fail, so an abort may call it.
+#[inline]
+fn change(change: impl FnOnce(&mut Ids)) {
+    let mut ids = IDS.get();
+    change(&mut ids);
+    if IDS.replace(ids) != ids {
+        publish(ids);
     }
 }
 
-/// The session's own values at some time.
-#[derive(Clone, Copy)]
-pub(super) struct Saved(Values);
-
-pub(super) fn save() -> Saved {
-    Saved(MEMORY.borrow().session)
-}
-
-pub(super) fn restore(Saved(values): Saved) {
-    MEMORY.borrow_mut().session = values;
-    set_for_driver(Scope::SESSION, values.for_driver.unwrap_or(0), true);
-}
-
-/// For `DISCARD ALL`.
-pub fn reset() {
-    MEMORY.borrow_mut().session = UNSET;
-    lastval::reset();
-}
-
 #[inline]
-fn read(asker: Asker, field: impl Fn(&Values) -> Option<i64>) -> i64 {
-    forget_returned(asker);
-    let memory = MEMORY.borrow();
-    let routines = memory.routines.iter().rev().map(|(_, values)| values);
-    routines.chain([&memory.session]).find_map(field).unwrap_or(0)
+fn publish(ids: Ids) {
+    if let Some(sequence) = OWN_SEQUENCE.get().filter(|_| settings::emulates()) {
+        lastval::change_currval(sequence, ids.plain.unwrap_or(ids.driver));
+    }
 }
 
-/// Returns false if the routine has failed, and is gone.
-#[inline(always)]
-fn write(owner: Option<Routine>, change: impl FnOnce(&mut Values)) -> bool {
-    let Some(routine) = owner else {
-        change(&mut MEMORY.borrow_mut().session);
-        return true;
+pub fn routine_starts(function: Oid) {
+    let keeps_last_to_itself = match routines::judge(function).kind {
+        Kind::Trigger => true,
+        Kind::Function => settings::emulates(),
+        Kind::Procedure => false,
     };
-    write_in(routine, change)
+    let depth = DEPTH.get();
+    CALLS.borrow_mut().push(Call { callers: IDS.get(), depth, has_pointed: false });
+    let driver = depth.driver + 1;
+    DEPTH.set(Depth { driver, last: if keeps_last_to_itself { driver } else { depth.last } });
 }
 
-#[inline(never)]
-fn write_in(routine: Routine, change: impl FnOnce(&mut Values)) -> bool {
-    let known = MEMORY.borrow().routines.iter().rposition(|&(it, _)| it == routine);
-    if known.is_none() && !routine.on_return(has_returned) {
-        return false;
-    }
-    let routines = &mut MEMORY.borrow_mut().routines;
-    let index = known.unwrap_or_else(|| {
-        routines.push((routine, UNSET));
-        routines.len() - 1
+/// It has returned, or failed.
+pub fn routine_ends() {
+    let Some(Call { callers, depth, .. }) = CALLS.borrow_mut().pop() else { return };
+    let keeps_last_to_itself = DEPTH.replace(depth).last != depth.last;
+    change(|ids| {
+        *ids = Ids { last: if keeps_last_to_itself { callers.last } else { ids.last }, ..callers }
     });
-    change(&mut routines[index].1);
-    true
 }
 
-fn has_returned(routine: Routine) -> Result<()> {
-    forget(routine);
-    if session::is_aborting() { Ok(()) } else { lastval::catch_up() }
-}
-
-#[cold]
-fn forget(routine: Routine) {
-    MEMORY.borrow_mut().routines.retain(|&(it, _)| it != routine);
-    lastval::leave(routine);
-}
-
-/// Forgets the routines whose return nothing has told us of.
 #[inline]
-pub fn forget_returned(asker: Asker) {
-    if !MEMORY.borrow().routines.is_empty() {
-        forget_while_returned(asker);
+pub fn set_last(id: i64) {
+    change(|ids| ids.last = id);
+}
+
+/// For a statement that leaves `lastval()` pointing where it does.
+#[inline]
+pub(super) fn set_driver(id: i64) {
+    change(|ids| ids.driver = id);
+}
+
+/// Sets the driver's id, and under emulation has `lastval()` give it.
+#[inline]
+pub(super) fn report_to_driver(id: i64) -> Result<()> {
+    if !settings::emulates() {
+        set_driver(id);
+        return Ok(());
+    }
+    if CALLS.borrow().last().is_some_and(|call| !call.has_pointed) {
+        take_over_lastval()?;
+    } else {
+        point_at_own_sequence()?;
+    }
+    change(|ids| (ids.driver, ids.plain) = (id, None));
+    Ok(())
+}
+
+/// A statement has stored a generated id. The transaction has locked the sequence.
+#[inline]
+pub(super) fn note_generated(sequence: Oid, id: i64) -> Result<()> {
+    lastval::set_currval(sequence, id)?;
+    // `autoinc.insert_id` comes with the update from 0.1.0.
+    if settings::emulates() && own_sequence().is_some() {
+        Ok(())
+    } else {
+        lastval::point_at(sequence)
     }
 }
 
+/// [`note_generated`] for its first row, when more is to come. Should that fail, the abort can change
+/// what `lastval()` gives, but not where it points.
 #[inline(never)]
-fn forget_while_returned(asker: Asker) {
-    let returned = || {
-        let memory = MEMORY.borrow();
-        memory.routines.iter().map(|&(routine, _)| routine).rfind(|it| it.has_returned(asker))
-    };
-    while let Some(routine) = returned() {
-        forget(routine);
+pub(super) fn note_first_row(sequence: Oid, id: i64) -> Result<()> {
+    note_generated(sequence, id)?;
+    take_over_lastval()
+}
+
+/// A statement that began at `depth` has failed after storing `id`. Routines end before the abort, so
+/// one may have put its caller's ids back already.
+pub(super) fn note_failed(depth: Depth, id: i64, tells_driver: bool) {
+    let running = DEPTH.get().driver;
+    change(|ids| {
+        if depth.last <= running {
+            ids.last = id;
+        }
+        if depth.driver <= running && tells_driver {
+            (ids.driver, ids.plain) = (id, None);
+        }
+    });
+}
+
+/// Under emulation `lastval()` is never undefined.
+#[inline(never)]
+pub fn define_lastval() -> Result<()> {
+    let Some(own) = own_sequence().filter(|_| can_point()) else { return Ok(()) };
+    if lastval::peek(own)?.is_none() {
+        change(|ids| ids.plain = None);
+        point_at_own_sequence()?;
     }
+    Ok(())
+}
+
+/// Under emulation, points `lastval()` at our sequence without changing what it gives.
+#[inline(never)]
+pub fn take_over_lastval() -> Result<()> {
+    let Some(own) = own_sequence().filter(|_| can_point()) else { return Ok(()) };
+    let plain =
+        lastval::peek(own)?.filter(|&(sequence, _)| sequence != own).map(|(_, value)| value);
+    change(|ids| ids.plain = plain.or(ids.plain));
+    for call in CALLS.borrow_mut().iter_mut().rev().take_while(|call| !call.has_pointed) {
+        (call.has_pointed, call.callers.plain) = (true, plain.or(call.callers.plain));
+    }
+    point_at_own_sequence()
+}
+
+fn can_point() -> bool {
+    settings::emulates() && !session::is_in_parallel_mode()
+}
+
+#[inline]
+fn own_sequence() -> Option<Oid> {
+    Extension::with(|extension| extension.insert_id).flatten()
+}
+
+#[inline]
+fn point_at_own_sequence() -> Result<()> {
+    let Some(sequence) = own_sequence() else { return Ok(()) };
+    let ids = IDS.get();
+    OWN_SEQUENCE.set(Some(sequence));
+    lastval::set_currval(sequence, ids.plain.unwrap_or(ids.driver))?;
+    lastval::point_at(sequence)
+}
+
+/// The ids that the client would have, if all routines ended now.
+pub(super) fn of_session() -> Ids {
+    let (calls, ids) = (CALLS.borrow(), IDS.get());
+    let inner_depths = calls.iter().skip(1).map(|call| call.depth).chain([DEPTH.get()]);
+    let keeper = calls.iter().zip(inner_depths).find(|(_, inner)| inner.last > 0);
+    let last = keeper.map_or(ids.last, |(call, _)| call.callers.last);
+    Ids { last, ..calls.first().map_or(ids, |call| call.callers) }
+}
+
+pub fn restore(last: i64, driver: i64) {
+    change(|ids| *ids = Ids { last, driver, ..NONE });
 }

@@ -7,6 +7,5 @@ pub mod copy;
 pub mod deferred;
 pub mod frames;
 pub mod insert_id;
-pub mod lastval;
 mod trail;
 pub mod write;

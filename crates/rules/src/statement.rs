@@ -143,6 +143,10 @@ impl Statement {
         }
     }
 
+    pub fn source(&self) -> Source {
+        self.source
+    }
+
     pub fn is_partitioned(&self) -> bool {
         self.mode == LockMode::Partitioned
     }
@@ -196,8 +200,9 @@ impl Statement {
     /// Starts the update of a row, which will then have `id`.
     ///
     /// If a row is under way, this is its `DO UPDATE`, and that row was a duplicate. But an id that
-    /// the update takes over from it is used up.
-    pub fn update(&mut self, id: i64, counter: &mut impl SharedCounter) {
+    /// the update takes over from it is used up. Unless it `moves_counter`, any other id stays on offer
+    /// to later statements.
+    pub fn update(&mut self, id: i64, moves_counter: bool, counter: &mut impl SharedCounter) {
         if let Some(row) = self.row.as_mut().filter(|row| row.id == id) {
             match row.origin {
                 Origin::Generated => self.used += 1,
@@ -208,7 +213,12 @@ impl Statement {
             return;
         }
         self.finish_row(Outcome::Duplicate, counter);
-        self.start_with(id, Origin::Updated, counter);
+        if moves_counter {
+            self.start_with(id, Origin::Updated, counter);
+        } else {
+            self.row =
+                Some(Row { id, origin: Origin::Updated, rewind: self.cursor, taken_from: None });
+        }
     }
 
     /// Ends the current row, if there is one.

@@ -177,11 +177,11 @@ impl<const N: usize> World<N> {
                 session.start_row(near(distance), false);
             }
             Step::Update(distance) => {
-                session.rules.update(near(distance), counter);
+                session.rules.update(near(distance), true, counter);
                 session.start_row(near(distance), false);
             }
             Step::TakeOver => {
-                session.rules.update(session.row.unwrap().0, counter);
+                session.rules.update(session.row.unwrap().0, true, counter);
                 session.finish_row(Outcome::Stored, counter);
             }
             Step::Finish(outcome) => session.finish_row(outcome, counter),

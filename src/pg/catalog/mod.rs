@@ -7,6 +7,7 @@ pub mod inheritance;
 mod lookup;
 pub mod relation;
 mod rights;
+pub mod routine;
 mod tables;
 pub mod trigger;
 pub mod types;
@@ -15,8 +16,8 @@ use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 
 pub use self::dependency::*;
 pub use self::facts::*;
+pub use self::lookup::AsOf;
 pub(in crate::pg) use self::lookup::with_cached;
-pub use self::lookup::{AsOf, Moment};
 use self::lookup::{Catalog, cached};
 pub use self::rights::*;
 use crate::pg::utils::text;

@@ -19,6 +19,10 @@ impl Firing {
     pub const AFTER_UPDATE_ROW: Self = Self(pg_sys::TRIGGER_TYPE_UPDATE | Self::ROW);
     pub const AFTER_TRUNCATE: Self = Self(pg_sys::TRIGGER_TYPE_TRUNCATE);
 
+    pub fn is_after(self) -> bool {
+        self.0 & pg_sys::TRIGGER_TYPE_TIMING_MASK == pg_sys::TRIGGER_TYPE_AFTER
+    }
+
     /// Whether it fires at `other`, perhaps among other events.
     pub fn includes(self, other: Self) -> bool {
         let when = pg_sys::TRIGGER_TYPE_LEVEL_MASK | pg_sys::TRIGGER_TYPE_TIMING_MASK;

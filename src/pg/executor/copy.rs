@@ -8,7 +8,7 @@ use pgrx::pg_sys::Oid;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::compat;
 use crate::pg::executor::execution::Writer;
-use crate::pg::executor::nesting::CopyState;
+use crate::pg::executor::failure::CopyState;
 use crate::pg::executor::row::IdColumn;
 use crate::pg::ffi::bare;
 use crate::pg::utils::call::Call;

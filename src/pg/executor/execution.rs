@@ -4,7 +4,6 @@ use std::marker::PhantomData;
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use crate::pg::compat;
 use crate::pg::executor::row::IdColumn;
 use crate::pg::executor::unnest;
 use crate::pg::nodes::query::{Command, RowCount};
@@ -19,11 +18,6 @@ impl<'a> Execution<'a> {
     #[inline]
     pub(in crate::pg) unsafe fn new(query: *mut pg_sys::QueryDesc) -> Self {
         Self(query, PhantomData)
-    }
-
-    /// Tells running statements apart.
-    pub fn key(self) -> usize {
-        self.0.addr()
     }
 
     fn plan(self) -> &'a pg_sys::PlannedStmt {
@@ -188,10 +182,16 @@ impl<'a> Writer<'a> {
         self.command() != Some(Command::Insert) || self.has_on_conflict()
     }
 
-    /// Whether the end of a row comes too late to hear that it was written. It may not have been, or an
-    /// expression may ask for its id before.
+    /// Whether the end of a row comes too late to hear that it was written. It may not have been, or its id
+    /// is needed before.
     #[inline]
     pub(super) fn tells_of_writes(self) -> bool {
+        self.has_on_conflict() || self.computes_results()
+    }
+
+    /// Whether an expression may ask for the id of a row that it has just inserted.
+    #[inline]
+    pub fn computes_results(self) -> bool {
         let Some(plan) = self.plan() else { return false };
         // SAFETY: The list holds target lists.
         let mut results = unsafe {
@@ -202,20 +202,8 @@ impl<'a> Writer<'a> {
         // SAFETY: A target entry has an expression.
         let is_computed =
             |it: &pg_sys::TargetEntry| unsafe { downcast::<pg_sys::Var>(&it.expr).is_none() };
-        self.has_on_conflict()
-            || self.command() != Some(Command::Update)
-                && results.any(|it| !plan.canSetTag || is_computed(it))
-    }
-
-    /// Whether the table has an identity column other than `except`.
-    pub fn has_identity(self, except: Option<i16>) -> bool {
-        // SAFETY: The node has opened the table, and the indexes are in range.
-        unsafe {
-            let descriptor = (*(*self.state().rootResultRelInfo).ri_RelationDesc).rd_att;
-            (0..(*descriptor).natts as usize)
-                .map(|index| &*compat::attribute(descriptor, index))
-                .any(|column| column.attidentity != 0 && Some(column.attnum) != except)
-        }
+        self.command() != Some(Command::Update)
+            && results.any(|it| !plan.canSetTag || is_computed(it))
     }
 
     /// What the planner hook has noted on the query.

@@ -1,9 +1,8 @@
 //! Running statements.
 
-mod connections;
 pub mod copy;
 pub mod execution;
-pub mod nesting;
+pub mod failure;
 pub mod relay;
 pub mod row;
 pub mod tap;

@@ -9,6 +9,7 @@
 
 mod events;
 mod query;
+mod routine;
 mod utility;
 
 use std::cell::Cell;
@@ -21,11 +22,12 @@ use pgrx::pg_sys::{self, Oid};
 pub use self::events::watch_commit;
 use self::events::*;
 use self::query::*;
+use self::routine::*;
 use self::utility::process_utility;
 pub use self::utility::stay_in_front;
 use crate::error::Result;
 use crate::pg::executor::execution::Execution;
-use crate::pg::executor::nesting::{self, Failure, Work};
+use crate::pg::executor::failure::{self, Failure};
 use crate::pg::nodes::expression::SequenceFunction;
 use crate::pg::nodes::plant::Plan;
 use crate::pg::nodes::query::Query;
@@ -41,6 +43,8 @@ pub type AfterPlanning = Box<dyn FnOnce(Plan<'_>) -> Result<()>>;
 /// What is to become of a utility statement.
 pub enum Verdict {
     Run(Option<Epilogue>),
+    /// It is a `COPY` that has begun as a statement that may store rows, and needs its `end`.
+    Store,
     /// It is a `COPY`, and has been run in another way, for this many rows.
     Copied(u64),
 }
@@ -48,8 +52,6 @@ pub enum Verdict {
 /// A utility statement that is about to run.
 pub struct Pending<'a> {
     pub statement: Utility<'a>,
-    /// What its failure will be reported under.
-    pub key: usize,
     /// PostgreSQL has made it up, as a step of another.
     pub is_step: bool,
 }
@@ -72,9 +74,11 @@ pub struct Hooks {
     pub start: fn(Execution<'_>, bool) -> Result<()>,
     /// It has been set up, the user's rights have been checked, and it is about to run.
     pub started: fn(Execution<'_>) -> Result<()>,
-    /// One that may store rows has run, and so have its AFTER triggers.
+    /// One that may store rows has run, and so have its AFTER triggers. Or it has been explained.
     pub end: fn() -> Result<()>,
-    /// An error has been raised under the statement with this key.
+    /// The number of the innermost statement that may store rows.
+    pub innermost: fn() -> usize,
+    /// An error has been raised under the statement with this number.
     pub failing: fn(usize, Failure),
     /// Nothing has caught the error for a row of this table that refers to no other.
     pub unreferenced: fn(&CStr),
@@ -95,6 +99,11 @@ pub struct Hooks {
     /// What is cached about one relation, or about all, is out of date.
     pub relation_changed: fn(Option<Oid>),
     pub functions_changed: fn(),
+    /// Whether a routine should tell of its calls. Others may all the same.
+    pub wants_routine: fn(Oid) -> bool,
+    pub routine_starts: fn(Oid),
+    /// It has returned or failed. This must not fail itself.
+    pub routine_ends: fn(),
 }
 
 /// Names the hooks at compile time, so that each is inlined into its wrapper.
@@ -112,6 +121,8 @@ struct Chain {
     utility: pg_sys::ProcessUtility_hook_type,
     object_access: pg_sys::object_access_hook_type,
     report: pg_sys::emit_log_hook_type,
+    needs_hook: pg_sys::needs_fmgr_hook_type,
+    routine: pg_sys::fmgr_hook_type,
 }
 
 // SAFETY: All zeroes is `None` for a pointer to a function.
@@ -140,6 +151,8 @@ pub fn install<H: Hooked>() {
                 .replace(Some(process_utility::<H, false>)),
             object_access: (&raw mut pg_sys::object_access_hook).replace(Some(object_access::<H>)),
             report: (&raw mut pg_sys::emit_log_hook).replace(Some(report::<H>)),
+            needs_hook: (&raw mut pg_sys::needs_fmgr_hook).replace(Some(needs_hook::<H>)),
+            routine: (&raw mut pg_sys::fmgr_hook).replace(Some(routine_event::<H>)),
         }
     });
 }
@@ -149,10 +162,12 @@ fn leave_to_context<T>(value: T) -> *mut Option<T> {
     PgMemoryContexts::CurrentMemoryContext.leak_and_drop_on_delete(Some(value))
 }
 
+/// Runs a part of the innermost statement that may store rows.
+///
 /// # Safety
-/// As for [`nesting::activate`].
+/// As for [`failure::watch`].
 #[inline]
-unsafe fn activate<H: Hooked>(work: Work, key: usize, body: impl FnOnce()) {
+unsafe fn watch<H: Hooked>(body: impl FnOnce()) {
     // SAFETY: As the caller promises.
-    unsafe { nesting::activate(work, key, H::HOOKS.failing, body) }
+    unsafe { failure::watch((H::HOOKS.innermost)(), H::HOOKS.failing, body) }
 }

@@ -4,10 +4,9 @@ use std::ffi::{c_char, c_int};
 
 use pgrx::pg_sys::{self, CmdType};
 
-use super::{Hooked, activate, chain, leave_to_context};
+use super::{Hooked, chain, leave_to_context, watch};
 use crate::pg::compat;
 use crate::pg::executor::execution::Execution;
-use crate::pg::executor::nesting::Work;
 use crate::pg::ffi::bare;
 use crate::pg::nodes::plant::Plan;
 use crate::pg::nodes::query::Query;
@@ -51,27 +50,30 @@ pub(super) unsafe extern "C-unwind" fn executor_start<H: Hooked>(
         if is_watched || (H::HOOKS.sees_every_query)() {
             guarded(|| (H::HOOKS.start)(execution, will_run));
         }
-        activate::<H>(Work::Start { query, will_run }, execution.key(), || {
-            chain().start.unwrap_or(bare::standard_ExecutorStart)(query, flags);
-        });
+        let start = || chain().start.unwrap_or(bare::standard_ExecutorStart)(query, flags);
+        around::<H>(query, start);
         if will_run && is_watched {
             guarded(|| (H::HOOKS.started)(execution));
+        } else if execution.may_store() {
+            guarded(H::HOOKS.end);
         }
     }
 }
 
-compat::executor_run_hook!(executor_run<H: Hooked>, chain().run, around_run::<H>);
+compat::executor_run_hook!(executor_run<H: Hooked>, chain().run, around::<H>);
 
+/// # Safety
+/// The query is the executor's, and no frame has anything to drop.
 #[inline]
-unsafe fn around_run<H: Hooked>(query: *mut pg_sys::QueryDesc, run: impl FnOnce()) {
-    // SAFETY: The query is the executor's, and no frame here has anything to drop.
-    unsafe { activate::<H>(Work::Run, Execution::new(query).key(), run) }
+unsafe fn around<H: Hooked>(query: *mut pg_sys::QueryDesc, part: impl FnOnce()) {
+    // SAFETY: As the caller promises.
+    unsafe { if Execution::new(query).may_store() { watch::<H>(part) } else { part() } }
 }
 
 pub(super) unsafe extern "C-unwind" fn executor_finish<H: Hooked>(query: *mut pg_sys::QueryDesc) {
     // SAFETY: The query is the executor's, and no frame here has anything to drop.
     unsafe {
-        around_run::<H>(query, || chain().finish.unwrap_or(bare::standard_ExecutorFinish)(query));
+        around::<H>(query, || chain().finish.unwrap_or(bare::standard_ExecutorFinish)(query));
         if Execution::new(query).may_store() {
             guarded(H::HOOKS.end);
         }

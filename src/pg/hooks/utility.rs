@@ -3,13 +3,10 @@
 use std::cell::{Cell, OnceCell};
 use std::ffi::c_char;
 
-use pgrx::pg_sys::{self, NodeTag, Oid};
+use pgrx::pg_sys::{self};
 
-use super::{Hooked, Pending, Verdict, activate, chain, leave_to_context};
-use crate::pg::catalog::relation::Lock;
-use crate::pg::executor::nesting::Work;
+use super::{Hooked, Pending, Verdict, chain, leave_to_context, watch};
 use crate::pg::ffi::bare;
-use crate::pg::nodes::items;
 use crate::pg::nodes::utility::Utility;
 use crate::pg::utils::entry::guarded;
 use crate::pg::utils::local::BackendLocal;
@@ -90,25 +87,14 @@ pub(super) unsafe extern "C-unwind" fn process_utility<H: Hooked, const IS_IN_FR
     let has_been_seen = !IS_IN_FRONT && OVERTAKEN.get().is_some();
     // SAFETY: The arguments are the hook's, and this frame has nothing to drop.
     unsafe {
-        if has_been_seen || only_executes((*statement).utilityStmt) {
+        if has_been_seen
+            || !Utility::is_of_interest((*(*statement).utilityStmt).type_)
+            || sql::is_ours(text)
+        {
             request().pass_on();
         } else {
             request().serve::<H>();
         }
-    }
-}
-
-/// Whether it is an `EXECUTE` with constant arguments, of which the executor's hooks see everything.
-///
-/// # Safety
-/// `tree` is a utility statement.
-#[inline]
-unsafe fn only_executes(tree: *mut pg_sys::Node) -> bool {
-    // SAFETY: The tag says which struct it is, and the list holds nodes.
-    unsafe {
-        (*tree).type_ == NodeTag::T_ExecuteStmt
-            && items::<pg_sys::Node>(&(*tree.cast::<pg_sys::ExecuteStmt>()).params)
-                .all(|argument| argument.type_ == NodeTag::T_A_Const)
     }
 }
 
@@ -136,51 +122,38 @@ impl Request {
     /// The caller has nothing to drop.
     #[inline(never)]
     unsafe fn serve<H: Hooked>(mut self) {
-        use pg_sys::ProcessUtilityContext::*;
-        // SAFETY: The tree is valid. The epilogue belongs to the statement's memory context, which
-        // drops it after an error.
+        let is_step = self.context == pg_sys::ProcessUtilityContext::PROCESS_UTILITY_SUBCOMMAND;
+        // SAFETY: The tree is valid, and ours once it is copied. The verdict belongs to the statement's
+        // memory context, which drops it after an error.
         unsafe {
-            let tag = (*(*self.statement).utilityStmt).type_;
-            let (mut epilogue, mut copied, mut work) = (None, None, Work::Utility);
-            let key = (&raw const work).addr();
-            if matches!(tag, NodeTag::T_CallStmt | NodeTag::T_DoStmt) {
-                let may_commit = matches!(
-                    self.context,
-                    PROCESS_UTILITY_TOPLEVEL | PROCESS_UTILITY_QUERY_NONATOMIC
-                );
-                work = Work::Procedure { is_atomic: !may_commit || bare::IsTransactionBlock() };
-            } else if tag == NodeTag::T_ExecuteStmt {
-                // Its arguments may call routines, as a query's expressions do.
-                work = Work::Run;
-            } else if Utility::is_of_interest(tag) && !sql::is_ours(self.text) {
-                guarded(|| {
-                    if std::mem::take(&mut self.is_read_only) {
-                        self.statement = pg_sys::copyObjectImpl(self.statement.cast()).cast();
-                    }
-                    let Some(statement) = Utility::new((*self.statement).utilityStmt) else {
-                        return Ok(());
-                    };
-                    if let Utility::CopyFrom(copy) = &statement {
-                        work = Work::Copy(copy.table().resolve(Lock::Held).unwrap_or(Oid::INVALID));
-                    }
-                    let is_step = self.context == PROCESS_UTILITY_SUBCOMMAND;
-                    match (H::HOOKS.utility)(Pending { statement, key, is_step })? {
-                        Verdict::Run(work) => epilogue = work.map(leave_to_context),
-                        Verdict::Copied(count) => copied = Some(count),
-                    }
-                    Ok(())
-                });
-            }
-            if let Some(nprocessed) = copied {
-                let done = pg_sys::QueryCompletion {
-                    commandTag: pg_sys::CommandTag::CMDTAG_COPY,
-                    nprocessed,
+            let verdict = guarded(|| {
+                if std::mem::take(&mut self.is_read_only) {
+                    self.statement = pg_sys::copyObjectImpl(self.statement.cast()).cast();
+                }
+                let verdict = match Utility::new((*self.statement).utilityStmt) {
+                    Some(statement) => (H::HOOKS.utility)(Pending { statement, is_step })?,
+                    None => Verdict::Run(None),
                 };
-                return self.completion.as_mut().map_or((), |completion| *completion = done);
-            }
-            activate::<H>(work, key, || self.pass_on());
-            if let Some(epilogue) = epilogue {
-                guarded(|| (*epilogue).take().map_or(Ok(()), |epilogue| epilogue()));
+                Ok(leave_to_context(verdict))
+            });
+            match *verdict {
+                Some(Verdict::Copied(nprocessed)) => {
+                    if let Some(completion) = self.completion.as_mut() {
+                        (completion.commandTag, completion.nprocessed) =
+                            (pg_sys::CommandTag::CMDTAG_COPY, nprocessed);
+                    }
+                }
+                Some(Verdict::Store) => {
+                    watch::<H>(|| self.pass_on());
+                    guarded(H::HOOKS.end);
+                }
+                _ => {
+                    self.pass_on();
+                    guarded(|| match (*verdict).take() {
+                        Some(Verdict::Run(Some(epilogue))) => epilogue(),
+                        _ => Ok(()),
+                    });
+                }
             }
         }
     }

@@ -48,11 +48,6 @@ pub(in crate::pg) fn is_error(sqlstate: c_int) -> bool {
     ![0, PgSqlErrorCode::ERRCODE_WARNING as c_int].contains(&(sqlstate & CLASS))
 }
 
-/// Whether an entry of the error context stack is there for [`guarded`].
-pub(in crate::pg) fn is_guard(entry: &pg_sys::ErrorContextCallback) -> bool {
-    entry.callback.is_some_and(|it| ptr::fn_addr_eq(it, keep_error as ContextCallback))
-}
-
 pub(in crate::pg) type ContextCallback = unsafe extern "C-unwind" fn(*mut c_void);
 
 /// Runs `body` on behalf of a C caller, and raises its error or panic as a PostgreSQL error.

@@ -7,18 +7,19 @@
 //! The cache is private to `sequence.c`. We find it through its memory context, and check both of
 //! its layouts against values that we know before we write anything.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell, RefCell};
 use std::ffi::{c_char, c_int, c_long, c_void};
-use std::ptr;
+use std::ptr::{self, NonNull};
 
 use pgrx::PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
 use pgrx::pg_sys::{self, Oid};
 
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::Relation;
-use crate::pg::ffi;
+use crate::pg::catalog;
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::ffi::{self, bare};
 use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::{entry, memory, session};
+use crate::pg::utils::{entry, guc, memory, session};
 
 /// `HTAB`. The table's name follows it directly, and is also its memory context's identifier.
 #[repr(C)]
@@ -33,6 +34,7 @@ struct HashTable {
 }
 
 /// `SeqTableData`.
+#[derive(Clone, Copy)]
 #[repr(C)]
 struct Entry {
     sequence: Oid,
@@ -44,45 +46,100 @@ struct Entry {
     increment: i64,
 }
 
-/// The entry used last. Entries stay where they are until the whole table is discarded.
-static RECENT: BackendLocal<Cell<*mut Entry>> = BackendLocal::new(Cell::new(ptr::null_mut()));
+// Entries stay where they are until the whole table is discarded, which clears all three.
 static TABLE: BackendLocal<Cell<*mut pg_sys::HTAB>> = BackendLocal::new(Cell::new(ptr::null_mut()));
+/// The two used last: a table's, and our own.
+static RECENT: BackendLocal<Cell<[Option<NonNull<Entry>>; 2]>> =
+    BackendLocal::new(Cell::new([None; 2]));
+static ALL: BackendLocal<RefCell<Vec<NonNull<Entry>>>> =
+    BackendLocal::new(RefCell::new(Vec::new()));
 
-/// Makes `value` the session's current value of `sequence`, which the caller has locked.
+/// An entry that is changed for one call into `sequence.c`, and put back also after an error.
+struct Disguise(NonNull<Entry>, Entry);
+
+impl Disguise {
+    /// With the transaction's number in it, `sequence.c` takes no lock for it.
+    ///
+    /// # Safety
+    /// The entry is live, and stays so until the result is dropped.
+    #[inline]
+    unsafe fn new(entry: NonNull<Entry>, change: impl FnOnce(&mut Entry)) -> Self {
+        // SAFETY: As the caller promises.
+        unsafe {
+            let original = entry.read();
+            let mut changed = Entry { locked_in: session::transaction(), ..original };
+            change(&mut changed);
+            entry.write(changed);
+            Self(entry, original)
+        }
+    }
+}
+
+impl Drop for Disguise {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: It is live.
+        unsafe { self.0.write(self.1) }
+    }
+}
+
+/// Makes `value` the session's current value of `sequence`. The first time, that locks the sequence.
 #[inline]
 pub fn set_currval(sequence: Oid, value: i64) -> Result<()> {
-    let entry = find(sequence).map_or_else(|| make(sequence), Ok)?;
-    // SAFETY: The entry is live, and its layout has been checked.
-    unsafe { ((*entry).is_defined, (*entry).last, (*entry).cached) = (true, value, value) };
+    if !change_currval(sequence, value) {
+        make(sequence)?;
+        change_currval(sequence, value);
+    }
     Ok(())
 }
 
+/// [`set_currval`], if the session has used the sequence before. It reads no catalog.
+#[inline]
+pub fn change_currval(sequence: Oid, value: i64) -> bool {
+    let Some(entry) = find(sequence).map(NonNull::as_ptr) else { return false };
+    // SAFETY: The entry is live, and its layout has been checked.
+    unsafe { ((*entry).is_defined, (*entry).last, (*entry).cached) = (true, value, value) };
+    true
+}
+
 /// Makes `lastval()` return the session's current value of `sequence`, if there is one.
-pub fn point_at(sequence: &Relation) -> Result<()> {
-    let Some(entry) = find(sequence.oid()) else { return Ok(()) };
-    // SAFETY: The entry is live. With its file number current `nextval` trusts the cache, and with
-    // the transaction's number there it takes no lock. It changes nothing but the entry, so a
-    // read-only transaction can allow it.
+#[inline]
+pub fn point_at(sequence: Oid) -> Result<()> {
+    // SAFETY: The entry is live.
+    let Some(entry) = find(sequence).filter(|it| unsafe { it.as_ref() }.is_defined) else {
+        return Ok(());
+    };
+    let Some(relation) = open(sequence) else { return Ok(()) };
+    // SAFETY: With its file number current, `nextval` serves the cached value and leaves the page alone.
+    // So a read-only transaction can allow it. After an error, the abort sets that flag back.
     let is_drawn = unsafe {
-        if !(*entry).is_defined {
-            return Ok(());
-        }
-        let (value, locked_in, is_read_only) =
-            ((*entry).last, (*entry).locked_in, pg_sys::XactReadOnly);
-        (*entry).file_number = sequence.file_number();
-        (*entry).locked_in = session::transaction();
-        ((*entry).last, (*entry).cached, (*entry).increment) = (value.wrapping_sub(1), value, 1);
-        pg_sys::XactReadOnly = false;
-        let drawn = ffi::nextval_internal(sequence.oid(), false);
-        (pg_sys::XactReadOnly, (*entry).locked_in) = (is_read_only, locked_in);
-        drawn == value
+        let disguise = Disguise::new(entry, |it| {
+            it.file_number = relation.file_number();
+            (it.last, it.cached, it.increment) = (it.last.wrapping_sub(1), it.last, 1);
+        });
+        let is_read_only = (&raw mut pg_sys::XactReadOnly).replace(false);
+        let drawn = ffi::nextval_internal(sequence, false);
+        pg_sys::XactReadOnly = is_read_only;
+        drawn == disguise.1.last
     };
     if is_drawn { Ok(()) } else { Err(unknown_layout()) }
 }
 
-/// What `lastval()` would return to somebody with every privilege, unless that is an error.
-pub fn peek() -> Option<i64> {
-    session::as_user(ffi::PG_READ_ALL_DATA, || {
+/// The sequence that `lastval()` would read, and its result, unless that would be an error.
+///
+/// `lastval()` itself would lock that sequence, which may be anybody's. So for one call every entry poses
+/// as `stand_in`'s, with its own position for a value.
+pub fn peek(stand_in: Oid) -> Result<Option<(Oid, i64)>> {
+    let Some(_open) = open(stand_in) else { return Ok(None) };
+    if find(stand_in).is_none() {
+        make(stand_in)?;
+    }
+    let disguises: Vec<_> = with_all(|entries| {
+        let pose = |position| move |it: &mut Entry| (it.sequence, it.last) = (stand_in, position);
+        // SAFETY: The entries are live, and nothing but that call reads them meanwhile.
+        (0..).zip(entries).map(|(at, &entry)| unsafe { Disguise::new(entry, pose(at)) }).collect()
+    });
+    let position = session::as_user(ffi::PG_READ_ALL_DATA, || {
         entry::catching(
             // SAFETY: The function takes no arguments, and returns a bigint.
             || unsafe { pgrx::direct_function_call::<i64>(pg_sys::lastval, &[]) },
@@ -91,43 +148,84 @@ pub fn peek() -> Option<i64> {
                 (error.sql_error_code() == ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE).then_some(None)
             },
         )
-    })
+    });
+    let found =
+        position.and_then(|it| disguises.get(it as usize)).map(|it| (it.1.sequence, it.1.last));
+    drop(disguises);
+    Ok(found.filter(|&(oid, _)| oid == stand_in || catalog::relation(oid).is_some()))
+}
+
+/// Nothing but a sequence's cache entry is read, so it needs no lock. A server with assertions demands one
+/// all the same, and gets it if it is free.
+#[inline]
+fn open(sequence: Oid) -> Option<Relation> {
+    static HAS_ASSERTIONS: BackendLocal<OnceCell<bool>> = BackendLocal::new(OnceCell::new());
+    if *HAS_ASSERTIONS.get_or_init(|| guc::value(c"debug_assertions").is_none_or(|it| it != "off"))
+    {
+        return Relation::try_visit(sequence, Lock::AccessShare);
+    }
+    Relation::reopen(sequence)
 }
 
 #[inline(always)]
-fn find(sequence: Oid) -> Option<*mut Entry> {
-    // SAFETY: Not null means live: both pointers are cleared when the table goes.
-    if unsafe { RECENT.get().as_ref() }.is_none_or(|entry| entry.sequence != sequence) {
-        RECENT.set(look_up(sequence));
-    }
-    Some(RECENT.get()).filter(|entry| !entry.is_null())
+fn find(sequence: Oid) -> Option<NonNull<Entry>> {
+    // SAFETY: The entries are live.
+    let is_its = |entry: &NonNull<Entry>| unsafe { entry.as_ref() }.sequence == sequence;
+    let [first, second] = RECENT.get();
+    first.filter(is_its).or_else(|| second.filter(is_its)).or_else(|| look_up(sequence))
 }
 
 /// Any sequence function makes the entry. This one changes nothing else.
 #[cold]
-fn make(sequence: Oid) -> Result<*mut Entry> {
+fn make(sequence: Oid) -> Result<()> {
+    // Whoever has the sequence locked so is about to drop it or to start it anew.
+    let Some(relation) = Relation::try_visit(sequence, Lock::RowExclusive) else { return Ok(()) };
     session::as_user(ffi::PG_READ_ALL_DATA, || {
         let arguments = [Some(sequence.into())];
         // SAFETY: The function takes one regclass.
         unsafe { pgrx::direct_function_call_as_datum(pg_sys::pg_sequence_last_value, &arguments) }
     });
-    let file_number = Relation::reopen(sequence).map(|relation| relation.file_number());
+    if TABLE.get().is_null() {
+        TABLE.set(find_table().ok_or_else(unknown_layout)?);
+    }
     // SAFETY: The entry is live.
-    let is_as_made = |&entry: &*mut Entry| unsafe {
-        Some((*entry).file_number) == file_number && (*entry).locked_in == session::transaction()
-    };
-    find(sequence).filter(is_as_made).ok_or_else(unknown_layout)
+    let made = find(sequence).map(|it| unsafe { (it.as_ref().file_number, it.as_ref().locked_in) });
+    if made != Some((relation.file_number(), session::transaction())) {
+        TABLE.set(ptr::null_mut());
+        RECENT.set([None; 2]);
+        return Err(unknown_layout());
+    }
+    Ok(())
 }
 
 #[inline(never)]
-fn look_up(sequence: Oid) -> *mut Entry {
+fn look_up(sequence: Oid) -> Option<NonNull<Entry>> {
     if TABLE.get().is_null() {
-        let Some(table) = find_table() else { return ptr::null_mut() };
-        TABLE.set(table);
+        return None;
     }
     let (key, find) = (ptr::from_ref(&sequence).cast(), pg_sys::HASHACTION::HASH_FIND);
     // SAFETY: The table is live and keyed by OID.
-    unsafe { pg_sys::hash_search(TABLE.get(), key, find, ptr::null_mut()).cast() }
+    let entry =
+        NonNull::new(unsafe { bare::hash_search(TABLE.get(), key, find, ptr::null_mut()) }.cast())?;
+    RECENT.set([Some(entry), RECENT.get()[0]]);
+    Some(entry)
+}
+
+/// No entry is ever removed, so their number tells whether the list is complete.
+fn with_all<T>(visit: impl FnOnce(&[NonNull<Entry>]) -> T) -> T {
+    let (table, mut all) = (TABLE.get(), ALL.take());
+    // SAFETY: The table is live, and the scan runs to its end.
+    unsafe {
+        if !table.is_null() && pg_sys::hash_get_num_entries(table) as usize != all.len() {
+            let mut scan = pg_sys::HASH_SEQ_STATUS::default();
+            pg_sys::hash_seq_init(&mut scan, table);
+            all = std::iter::from_fn(|| NonNull::new(pg_sys::hash_seq_search(&mut scan).cast()))
+                .collect();
+        }
+    }
+    let result = visit(&all);
+    ALL.replace(all);
+    result
 }
 
 fn find_table() -> Option<*mut pg_sys::HTAB> {
@@ -142,7 +240,8 @@ fn find_table() -> Option<*mut pg_sys::HTAB> {
         }
         memory::on_reset(context, || {
             TABLE.set(ptr::null_mut());
-            RECENT.set(ptr::null_mut());
+            RECENT.set([None; 2]);
+            ALL.take();
             Ok(())
         });
         Some(table.cast())

@@ -24,11 +24,6 @@ pub fn is_in_subtransaction() -> bool {
     subtransaction() != 1
 }
 
-pub fn trigger_depth() -> usize {
-    // SAFETY: Reads a global and ignores its argument.
-    unsafe { bare::pg_trigger_depth(std::ptr::null_mut()).value() }
-}
-
 /// Whether an error or abort is under way, so that PostgreSQL will release what we hold.
 pub fn is_aborting() -> bool {
     // SAFETY: Reads a global.

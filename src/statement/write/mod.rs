@@ -13,7 +13,7 @@ use autoinc_rules::{self as rules, LockMode, Outcome, Source};
 use pgrx::PgSqlErrorCode::*;
 
 use self::routed::Replies;
-use super::lastval;
+use super::insert_id;
 use super::trail::Trail;
 use crate::catalog::{Extension, Role, Table};
 use crate::counter::Counter;
@@ -22,7 +22,7 @@ use crate::neighbours::timescale;
 use crate::pg::Oid;
 use crate::pg::executor::copy;
 use crate::pg::executor::execution::Writer;
-use crate::pg::executor::nesting::Failure;
+use crate::pg::executor::failure::Failure;
 use crate::pg::executor::tap::{Listener, Triggers};
 use crate::pg::nodes::query::Command;
 use crate::settings;
@@ -40,7 +40,7 @@ pub enum Way {
     Plan(Command),
     Copy,
     /// Through calls that another extension makes before it sends them on.
-    Routed,
+    Routed(Command),
     /// Only our trigger sees them, as in a replication worker.
     Trigger,
 }
@@ -61,16 +61,27 @@ enum Row {
     Updating(i64),
 }
 
+/// When a row gets its id. That depends on the user's BEFORE triggers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Numbering {
+    /// There are none, so it gets it as it arrives.
+    OnArrival,
+    /// It arrives without, and gets it from our trigger, which fires after them.
+    InTrigger,
+    /// It needs it to find its partition, so it gets it before them. One that then fails to reach our
+    /// trigger has been skipped.
+    BeforeTriggers,
+    /// The same, but they skip a row once they have stored it in a child.
+    BeforeRouter,
+}
+
 /// What is known of a write before its first row.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Course {
-    /// Rows get their ids in our trigger.
-    is_late: bool,
-    /// Rows pass our trigger, so one that does not has been skipped by the user's.
-    passes_trigger: bool,
-    /// Such a row has been stored in a child.
-    has_router: bool,
-    has_on_conflict: bool,
+    numbering: Numbering,
+    is_upsert: bool,
+    /// Later rows, triggers or `RETURNING` may ask for the first row's id before the statement ends.
+    has_audience: bool,
 }
 
 /// One statement's, or one `WITH` query's, writing to a managed table.
@@ -110,7 +121,7 @@ impl Write {
             rules: rules::Statement::new(source, mode, settings::grid()),
             counter: None,
             trail: Trail::new(
-                matches!(way, Way::Copy | Way::Routed),
+                matches!(way, Way::Copy | Way::Routed(_)),
                 table.shape().has_foreign_key,
             ),
             replies: None,
@@ -118,7 +129,11 @@ impl Write {
         Rc::new(Self {
             table,
             way,
-            course: Cell::default(),
+            course: Cell::new(Course {
+                numbering: Numbering::OnArrival,
+                is_upsert: false,
+                has_audience: way == Way::Copy,
+            }),
             has_lost_sight: Cell::new(false),
             state: state.into(),
         })
@@ -126,14 +141,13 @@ impl Write {
 
     /// Takes over the node's rows from our triggers, as far as that is possible.
     #[inline(always)]
-    pub fn listen_to(self: &Rc<Self>, writer: Writer<'_>, key: usize, extension: &Extension) {
+    pub fn listen_to(self: &Rc<Self>, writer: Writer<'_>, statement: usize, extension: &Extension) {
         let (insert, shape) = (extension.trigger(Role::Assign), self.table.shape());
         let (has_ours, has_users) = if self.table.is_partitioned {
             (!shape.lacks_assign_trigger, shape.has_users_before_trigger)
         } else {
             writer.insert_triggers(insert)
         };
-        let has_on_conflict = writer.has_on_conflict();
         // A hypertable makes the row of a MERGE once more to route it.
         let is_made_twice = writer.is_taken_over && self.way == Way::Plan(Command::Merge);
         let is_routed_by_id = || {
@@ -142,15 +156,24 @@ impl Write {
                 || writer.is_taken_over
                     && timescale::is_partitioned_by(self.table.oid, &self.table.column_name)
         };
+        let numbering = match has_users {
+            _ if is_made_twice => Numbering::InTrigger,
+            false => Numbering::OnArrival,
+            true if has_ours && !is_routed_by_id() => Numbering::InTrigger,
+            true if shape.has_router => Numbering::BeforeRouter,
+            true => Numbering::BeforeTriggers,
+        };
+        let is_lone_row = self.state.borrow().rules.source() == Source::Values { rows: 1 };
         self.course.set(Course {
-            is_late: is_made_twice || has_users && has_ours && !is_routed_by_id(),
-            passes_trigger: has_users,
-            has_router: shape.has_router,
-            has_on_conflict,
+            numbering,
+            is_upsert: writer.has_on_conflict(),
+            has_audience: !is_lone_row
+                || shape.has_users_after_trigger
+                || writer.computes_results(),
         });
         let triggers =
             Triggers { insert, update: extension.trigger(Role::Follow), keeps_insert: has_users };
-        writer.tap(key, self.table.column, triggers, Rc::clone(self) as _);
+        writer.tap(statement, self.table.column, triggers, Rc::clone(self) as _);
     }
 
     pub fn table(&self) -> &Rc<Table> {
@@ -159,6 +182,16 @@ impl Write {
 
     pub fn way(&self) -> Way {
         self.way
+    }
+
+    #[inline]
+    pub fn inserts(&self) -> bool {
+        !matches!(self.way, Way::Plan(Command::Update) | Way::Routed(Command::Update))
+    }
+
+    #[inline]
+    fn is_routed(&self) -> bool {
+        matches!(self.way, Way::Routed(_))
     }
 
     /// Gives the row its id, and returns that.
@@ -194,11 +227,14 @@ impl Write {
     fn outcome(&self, row: Row) -> Outcome {
         let (course, has_lost_sight) = (self.course.get(), self.has_lost_sight.get());
         // A partition is fitted to tell of its writes when its trigger first fires.
-        let would_have_heard =
-            course.has_on_conflict && !(has_lost_sight && self.table.is_partitioned);
+        let would_have_heard = course.is_upsert && !(has_lost_sight && self.table.is_partitioned);
         match row {
-            Row::Numbered(_) if course.has_router => Outcome::Stored,
-            Row::Numbered(_) if course.passes_trigger && !has_lost_sight => Outcome::Dropped,
+            Row::Numbered(_) if course.numbering == Numbering::BeforeRouter => Outcome::Stored,
+            Row::Numbered(_)
+                if course.numbering == Numbering::BeforeTriggers && !has_lost_sight =>
+            {
+                Outcome::Dropped
+            }
             Row::Numbered(_) | Row::Placed if would_have_heard => Outcome::Duplicate,
             _ => Outcome::Stored,
         }
@@ -211,14 +247,15 @@ impl Write {
         let before = state.rules.first_stored();
         state.rules.finish_row(outcome, counter);
         let course = self.course.get();
-        if outcome != Outcome::Stored && course.passes_trigger && !course.is_late {
+        if outcome != Outcome::Stored
+            && matches!(course.numbering, Numbering::BeforeTriggers | Numbering::BeforeRouter)
+        {
             // The user's trigger has seen the id, and may have stored it elsewhere in the family.
             state.rules.doubt_cursor();
         }
         match (before, state.rules.first_stored()) {
-            // Later rows and AFTER triggers expect `currval()` to work, as it does for a serial.
-            (None, Some(id)) if self.way != Way::Routed => {
-                lastval::announce(self.table.sequence, id)
+            (None, Some(id)) if course.has_audience => {
+                insert_id::note_first_row(self.table.sequence, id)
             }
             _ => Ok(()),
         }
@@ -251,7 +288,7 @@ impl Write {
     /// Whether it has ended, and its rows may yet fail a foreign key.
     #[inline]
     pub fn is_unchecked(&self) -> bool {
-        self.table.shape().has_deferrable_key && self.way != Way::Routed
+        self.table.shape().has_deferrable_key && !self.is_routed()
     }
 
     /// One has, and the transaction is aborting.
@@ -269,7 +306,7 @@ impl Write {
 
     #[inline]
     fn secure_with(&self, counter: &mut Counter) {
-        if self.way == Way::Routed {
+        if self.is_routed() {
             counter.secure(ROUTED_LEAD);
         } else if self.table.shape().has_foreign_table {
             counter.secure(0);
@@ -280,10 +317,9 @@ impl Write {
         if let Some(replies) = &state.replies {
             return replies.ids;
         }
-        let inserts = self.way != Way::Plan(Command::Update);
         Ids {
             first_generated: state.rules.first_stored(),
-            last_inserted: state.rules.last_stored().filter(|_| inserts),
+            last_inserted: state.rules.last_stored().filter(|_| self.inserts()),
         }
     }
 
@@ -292,7 +328,7 @@ impl Write {
     pub fn abort(&self, failure: Failure, unreferenced: Option<i64>) -> Option<i64> {
         // A backend that is terminated gets here from the middle of whatever it was doing.
         let state = &mut *self.state.try_borrow_mut().ok()?;
-        if self.way == Way::Routed {
+        if self.is_routed() {
             self.abort_routed(state, failure);
             return None;
         }
@@ -326,7 +362,7 @@ impl Listener for Write {
         if state.row == Row::Placed {
             self.settle(state)?;
         }
-        if self.course.get().is_late {
+        if self.course.get().numbering == Numbering::InTrigger {
             let has_stand_in = given.is_none() && settings::emulates();
             state.row = Row::Waiting { has_stand_in };
             return Ok(has_stand_in.then_some(STAND_IN));
@@ -363,7 +399,7 @@ impl Listener for Write {
 
     fn updates(&self, old: Option<i64>, id: i64) -> Result<()> {
         let state = &mut *self.state.borrow_mut();
-        let is_upsert = self.course.get().has_on_conflict;
+        let is_upsert = self.course.get().is_upsert;
         if !is_upsert {
             if old == Some(id) || state.row == Row::Updating(id) {
                 return Ok(());
@@ -372,15 +408,17 @@ impl Listener for Write {
         }
         let counter = open(&mut state.counter, &self.table)?;
         counter.check_fits(id)?;
-        if is_upsert || settings::update_advances_counter() || state.rules.is_partitioned() {
-            state.rules.update(id, counter);
+        let moves_counter = moves_counter(&state.rules, is_upsert);
+        if !moves_counter {
+            counter.update_out_of_turn(|counter| counter.keep_behind(id));
+        }
+        if moves_counter || is_upsert {
+            state.rules.update(id, moves_counter, counter);
             if state.trail.is_none() && self.table.shape().is_referred_to {
                 state.trail = Trail::new(false, true);
             }
             state.row = Row::Updating(id);
             self.leave_trail(state, id);
-        } else {
-            counter.update_out_of_turn(|counter| counter.keep_behind(id));
         }
         Ok(())
     }
@@ -409,6 +447,13 @@ fn open<'a>(counter: &'a mut Option<Counter>, table: &Rc<Table>) -> Result<&'a m
         Some(counter) => Ok(counter),
         None => Ok(counter.insert(Counter::open(table)?)),
     }
+}
+
+/// Whether the counter follows the id that an update stores.
+fn moves_counter(rules: &rules::Statement, is_upsert: bool) -> bool {
+    settings::update_advances_counter()
+        || rules.is_partitioned()
+        || is_upsert && matches!(rules.source(), Source::Values { .. })
 }
 
 /// MySQL makes its checks of a row before it asks for an id.

@@ -6,9 +6,9 @@
 use autoinc_rules::{Outcome, SharedCounter};
 use pgrx::PgSqlErrorCode::{ERRCODE_FOREIGN_KEY_VIOLATION, ERRCODE_UNIQUE_VIOLATION};
 
-use super::{Ids, Row, State, Write, open, outcome_of};
+use super::{Ids, Row, State, Write, moves_counter, open, outcome_of};
 use crate::error::Result;
-use crate::pg::executor::nesting::Failure;
+use crate::pg::executor::failure::Failure;
 use crate::settings;
 
 /// What an upsert has sent, and what has come back.
@@ -45,10 +45,10 @@ impl Write {
 
     /// A row has been inserted or updated, and has this id.
     pub fn confirm(&self, id: i64) -> Result<()> {
-        let State { counter, replies, .. } = &mut *self.state.borrow_mut();
+        let State { counter, replies, rules, .. } = &mut *self.state.borrow_mut();
         let counter = open(counter, &self.table)?;
         counter.check_fits(id)?;
-        if replies.is_some() || settings::update_advances_counter() {
+        if moves_counter(rules, replies.is_some()) {
             counter.update(|counter| counter.pass(id, settings::grid()));
         } else {
             counter.update_out_of_turn(|counter| counter.keep_behind(id));

@@ -25,3 +25,13 @@ INSERT INTO t VALUES (NULL, 30), (102, 2), (NULL, 31) ON CONFLICT (u) DO UPDATE 
 RETURNING id;
 INSERT INTO t (u) VALUES (40), (2), (41), (42) ON CONFLICT (u) DO UPDATE SET id = 106 RETURNING id;
 DROP TABLE t;
+
+-- As in 5.7, only a VALUES upsert moves the counter past the id that it updates.
+CREATE TABLE t (id innodb_autoinc PRIMARY KEY, u int UNIQUE);
+SET autoinc.update_advances_counter = off;
+INSERT INTO t (u) VALUES (1);
+INSERT INTO t (u) SELECT 1 ON CONFLICT (u) DO UPDATE SET id = 50;
+SELECT state('t'), mysql_insert_id();
+INSERT INTO t (u) VALUES (1) ON CONFLICT (u) DO UPDATE SET id = 60;
+SELECT state('t');
+DROP TABLE t;

@@ -26,7 +26,7 @@ use crate::pg::nodes;
 use crate::pg::nodes::query::Command;
 use crate::pg::utils::call::Call;
 use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::memory;
+use crate::pg::utils::{memory, session};
 
 /// Hears of a node's rows, by their ids. A method that returns an id gives it to the row.
 pub trait Listener {
@@ -58,14 +58,16 @@ pub struct Triggers {
     pub keeps_insert: bool,
 }
 
-/// It lives in its executor's memory, and goes with it.
+/// It lives in its executor's memory, and goes with it. It is listed until then, or until its statement
+/// aborts, which may be much earlier.
 #[repr(C)]
 struct Tap {
     end: pg_sys::MemoryContextCallback,
     /// The tap that was set before this one.
     older: Cell<*const Tap>,
     listener: Rc<dyn Listener>,
-    key: usize,
+    /// How many statements that may store rows are around its own.
+    statement: usize,
     node: *mut pg_sys::ModifyTableState,
     /// In the table that the statement names.
     column: IdColumn,
@@ -84,6 +86,14 @@ fn taps<'a>() -> impl Iterator<Item = &'a Tap> {
     unsafe { iter::successors(NEWEST.get().as_ref(), |tap| tap.older.get().as_ref()) }
 }
 
+/// Forgets the taps of a statement that has ended or aborted, and of those inside it. Their tables may be
+/// closed from now on.
+#[inline]
+pub fn forget(statement: usize) {
+    let kept = taps().find(|tap| tap.statement < statement);
+    NEWEST.set(kept.map_or(ptr::null(), ptr::from_ref));
+}
+
 impl Writer<'_> {
     /// Whether a row that is inserted into the named table meets this trigger, and any other before.
     pub fn insert_triggers(self, function: Oid) -> (bool, bool) {
@@ -97,9 +107,15 @@ impl Writer<'_> {
         unsafe { Target::new((*self.node).rootResultRelInfo) }.skip_update_trigger(function);
     }
 
-    /// Tells `listener` of this node's rows until its executor ends. `key` is the statement's.
+    /// Tells `listener` of this node's rows until its executor ends.
     #[inline]
-    pub fn tap(self, key: usize, column: IdColumn, triggers: Triggers, listener: Rc<dyn Listener>) {
+    pub fn tap(
+        self,
+        statement: usize,
+        column: IdColumn,
+        triggers: Triggers,
+        listener: Rc<dyn Listener>,
+    ) {
         // SAFETY: The tap is written to the executor's memory, which drops it through the callback.
         // The node's targets are open.
         unsafe {
@@ -110,7 +126,7 @@ impl Writer<'_> {
                 end: pg_sys::MemoryContextCallback { func, arg, next: ptr::null_mut() },
                 older: Cell::new(NEWEST.replace(place)),
                 listener,
-                key,
+                statement,
                 node: self.node,
                 column,
                 triggers,
@@ -141,13 +157,13 @@ impl Writer<'_> {
 unsafe extern "C-unwind" fn remove(place: *mut c_void) {
     // SAFETY: The argument is a tap, and its executor's memory is not yet freed.
     let tap = unsafe { &*place.cast::<Tap>() };
-    // COPY does not come back after its last row.
-    if tap.new_partitions().any(|partition| !tap.is_seen_in(partition)) {
-        tap.listener.loses_sight();
-    }
     let mut links = iter::once(&*NEWEST).chain(taps().map(|newer| &newer.older));
     if let Some(link) = links.find(|link| ptr::eq(link.get(), tap)) {
         link.set(tap.older.get());
+        // COPY does not come back after its last row.
+        if !session::is_aborting() && tap.new_partitions().any(|it| !tap.is_seen_in(it)) {
+            tap.listener.loses_sight();
+        }
     }
     // SAFETY: Nothing refers to it any more.
     unsafe { place.cast::<Tap>().drop_in_place() }
@@ -311,8 +327,8 @@ pub fn follow_late_start(call: &Call) -> bool {
 }
 
 /// The id of the row that one of a statement's AFTER triggers is running for.
-pub fn id_under_trigger(key: usize) -> Option<i64> {
-    taps().filter(|tap| tap.key == key).find_map(|tap| {
+pub fn id_under_trigger(statement: usize) -> Option<i64> {
+    taps().filter(|tap| tap.statement == statement).find_map(|tap| {
         let targets = || tap.own_targets().chain(tap.partitions(0));
         // SAFETY: The list holds result relations, and their slots hold their rows.
         unsafe {

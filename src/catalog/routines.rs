@@ -1,0 +1,53 @@
+//! Which routines may change the insert ids, and so have to tell of their start and end.
+//!
+//! Such a call costs some hundred instructions more, and a SQL function is then not inlined. So those
+//! that plainly only read are left alone. Whatever they call is judged for itself.
+
+use super::Extension;
+use super::cache::Cache;
+use crate::pg::Oid;
+use crate::pg::catalog::routine::{Kind, Language, Routine};
+
+/// A rule can turn any write into an insert.
+const MAY_WRITE_OR_CALL: [&str; 8] =
+    ["insert", "merge", "copy", "update", "delete", "call", "do", "execute"];
+const SETTER: &str = "last_insert_id";
+
+#[derive(Clone, Copy)]
+pub struct Verdict {
+    pub kind: Kind,
+    pub is_wanted: bool,
+}
+
+pub(super) static CACHE: Cache<Verdict> = Cache::new();
+
+#[inline]
+pub fn judge(function: Oid) -> Verdict {
+    CACHE.get_or_load(function, || match Routine::find(function) {
+        Some(routine) => {
+            Verdict { kind: routine.kind, is_wanted: may_change_ids(function, routine) }
+        }
+        None => Verdict { kind: Kind::Function, is_wanted: false },
+    })
+}
+
+fn may_change_ids(function: Oid, routine: Routine) -> bool {
+    if (routine.kind, routine.language) == (Kind::Function, Language::Compiled) {
+        return false;
+    }
+    let Some(extension) = Extension::get() else { return false };
+    // PostgreSQL keeps the others from writing, but not from calling a function.
+    let is_suspect = || {
+        routine.is_volatile && routine.mentions(&MAY_WRITE_OR_CALL) || routine.mentions(&[SETTER])
+    };
+    match (routine.kind, routine.language) {
+        (Kind::Trigger, _) => extension.role_of(function).is_none(),
+        (Kind::Procedure, _) => true,
+        (_, Language::Sql) => {
+            (routine.is_stored_parsed() || is_suspect())
+                && !routine.only_selects_without(extension.set_last_insert_id, c"last_insert_id")
+        }
+        (_, Language::PlPgsql) => is_suspect(),
+        _ => routine.is_volatile || is_suspect(),
+    }
+}

@@ -1,0 +1,152 @@
+//! Functions and procedures: `pg_proc`.
+
+use std::ffi::{CStr, c_char};
+
+use pgrx::pg_sys::SysCacheIdentifier::PROCOID;
+use pgrx::pg_sys::{self, CmdType, Node, NodeTag, Oid};
+
+use super::lookup::{AsOf, with_cached};
+use super::tables::LANGUAGE_WHOLE;
+use crate::pg::ffi;
+use crate::pg::nodes::{self, Stage, downcast};
+use crate::pg::utils::entry;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Function,
+    /// Of a table, or of an event.
+    Trigger,
+    /// Also the handler that runs a language's `DO` blocks.
+    Procedure,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Language {
+    /// C, or built in.
+    Compiled,
+    Sql,
+    PlPgsql,
+    Other,
+}
+
+#[derive(Clone, Copy)]
+pub struct Routine {
+    oid: Oid,
+    pub kind: Kind,
+    pub language: Language,
+    pub is_volatile: bool,
+}
+
+impl Routine {
+    pub fn find(oid: Oid) -> Option<Self> {
+        // SAFETY: This is the cache of pg_proc by OID. The array has `pronargs` elements.
+        let (result, kind, language, volatility, is_handler) = unsafe {
+            with_cached(PROCOID, oid, |tuple| {
+                let row = &*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_proc>(tuple);
+                let arguments = row.proargtypes.values.as_slice(row.pronargs as usize);
+                let is_handler =
+                    row.prorettype == pg_sys::VOIDOID && arguments == [pg_sys::INTERNALOID];
+                (row.prorettype, row.prokind as u8, row.prolang, row.provolatile as u8, is_handler)
+            })?
+        };
+        let kind = match result {
+            pg_sys::TRIGGEROID | pg_sys::EVENT_TRIGGEROID => Kind::Trigger,
+            _ if kind == pg_sys::PROKIND_PROCEDURE || is_handler && runs_do_blocks(oid) => {
+                Kind::Procedure
+            }
+            _ => Kind::Function,
+        };
+        let language = match language {
+            ffi::INTERNAL_LANGUAGE | ffi::C_LANGUAGE => Language::Compiled,
+            ffi::SQL_LANGUAGE => Language::Sql,
+            // SAFETY: Takes a C string.
+            _ if language == unsafe { pg_sys::get_language_oid(c"plpgsql".as_ptr(), true) } => {
+                Language::PlPgsql
+            }
+            _ => Language::Other,
+        };
+        Some(Self { oid, kind, language, is_volatile: volatility == pg_sys::PROVOLATILE_VOLATILE })
+    }
+
+    /// Whether its source has one of these words, in any case and anywhere.
+    pub fn mentions(self, words: &[&str]) -> bool {
+        // SAFETY: The copy is a C string.
+        let source =
+            self.field(pg_sys::Anum_pg_proc_prosrc).map(|it| unsafe { CStr::from_ptr(it) });
+        let is_boundary = |&byte: &u8| !byte.is_ascii_alphanumeric() && byte != b'_';
+        (source.unwrap_or_default().to_bytes().split(is_boundary))
+            .any(|found| words.iter().any(|word| found.eq_ignore_ascii_case(word.as_bytes())))
+    }
+
+    /// Whether it was written with `BEGIN ATOMIC` or `RETURN`, and so has no source.
+    pub fn is_stored_parsed(self) -> bool {
+        self.field(pg_sys::Anum_pg_proc_prosqlbody).is_some()
+    }
+
+    /// For one in SQL: whether it is all plain `SELECT`s, none of which passes an argument to `function`,
+    /// or to another of that `name`.
+    pub fn only_selects_without(self, function: Oid, name: &CStr) -> bool {
+        // SAFETY: The fields hold a tree as text, and SQL. The tests only read nodes, whose tags say what
+        // they are. A function's name is a list of strings.
+        unsafe {
+            if let Some(body) = self.field(pg_sys::Anum_pg_proc_prosqlbody) {
+                return !nodes::any(pg_sys::stringToNode(body).cast(), Stage::Analyzed, |node| {
+                    downcast::<pg_sys::Query>(&node)
+                        .is_some_and(|it| it.commandType != CmdType::CMD_SELECT)
+                        || downcast::<pg_sys::FuncExpr>(&node)
+                            .is_some_and(|it| it.funcid == function)
+                });
+            }
+            let does_more = |node: *mut Node| {
+                use NodeTag::{T_DeleteStmt, T_InsertStmt, T_MergeStmt, T_UpdateStmt};
+                let call = downcast::<pg_sys::FuncCall>(&node).filter(|it| !it.args.is_null());
+                let called =
+                    call.and_then(|it| nodes::items::<pg_sys::String>(&it.funcname).next_back());
+                matches!(
+                    nodes::tag(node),
+                    Some(T_InsertStmt | T_UpdateStmt | T_DeleteStmt | T_MergeStmt)
+                ) || called.is_some_and(|it| CStr::from_ptr(it.sval) == name)
+            };
+            self.field(pg_sys::Anum_pg_proc_prosrc).and_then(|source| parse(source)).is_some_and(
+                |all| {
+                    nodes::items::<pg_sys::RawStmt>(&all).all(|it| {
+                        nodes::tag(it.stmt) == Some(NodeTag::T_SelectStmt)
+                            && !nodes::any(it.stmt, Stage::Raw, does_more)
+                    })
+                },
+            )
+        }
+    }
+
+    /// A copy of a field that is stored as `text` is.
+    fn field(self, column: u32) -> Option<*mut c_char> {
+        // SAFETY: This is the cache of pg_proc by OID, and the callers name such fields.
+        unsafe {
+            with_cached(PROCOID, self.oid, |tuple| {
+                let mut is_null = false;
+                let value =
+                    pg_sys::SysCacheGetAttr(PROCOID as i32, tuple, column as i16, &mut is_null);
+                (!is_null).then(|| pg_sys::text_to_cstring(value.cast_mut_ptr()))
+            })?
+        }
+    }
+}
+
+fn runs_do_blocks(function: Oid) -> bool {
+    const LANINLINE: u32 = 7;
+    !LANGUAGE_WHOLE.scan(AsOf::Now, &[(LANINLINE, function)], |_| Some(())).is_empty()
+}
+
+/// `None` for a syntax error, which the routine's own call will report with its proper context.
+///
+/// # Safety
+/// `source` is a C string.
+unsafe fn parse(source: *const c_char) -> Option<*mut pg_sys::List> {
+    entry::catching(
+        // SAFETY: As the caller promises. The parser holds nothing but memory.
+        || Some(unsafe { pg_sys::raw_parser(source, pg_sys::RawParseMode::RAW_PARSE_DEFAULT) }),
+        |error| {
+            (error.sql_error_code() == pgrx::PgSqlErrorCode::ERRCODE_SYNTAX_ERROR).then_some(None)
+        },
+    )
+}
