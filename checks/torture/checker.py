@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from checks.torture.history import Event, Nextval, Reading, Reset, Run, Store
+from checks.torture.history import NEVER, Event, Nextval, Reading, Reset, Run, Store
 
 
 def faults(events: Sequence[Event]) -> list[str]:
@@ -24,17 +24,28 @@ def faults(events: Sequence[Event]) -> list[str]:
     ]
 
 
-def survivors(events: Sequence[Event]) -> list[Store]:
-    """The store, if any, that a persistent counter must still be above after a crash."""
+def survivors(events: Sequence[Event], is_clean: bool = False) -> list[Store]:
+    """The stores that a persistent counter must still be above after a crash or a clean restart."""
     resets = [event for event in events if isinstance(event, Reset)]
-    lasting = [
+    binding = [
         event
         for event in events
-        if isinstance(event, Store) and event.ids and event.is_committed
+        if isinstance(event, Store) and event.ids and event.withdrawn == NEVER
         if not any(_frees(reset, event) for reset in resets)
     ]
-    # The calls of `nextval` that may excuse its gaps are not carried over.
-    return [replace(it, run=Run.NEVER) for it in sorted(lasting, key=_highest)[-1:]]
+    lasting = sorted((it for it in binding if it.is_committed), key=_highest)[-1:]
+    if is_clean:
+        # A clean restart forgets nothing, but a crash that follows it may.
+        lasting += sorted((it for it in binding if not it.is_committed), key=_highest)[-1:]
+    # The calls of `nextval` that may excuse their gaps are not carried over.
+    return [replace(it, run=Run.NEVER) for it in lasting]
+
+
+def excess(rows: Sequence[Store], look: Reading) -> list[str]:
+    """For the first look at a volatile counter whose sequence nobody has used since start-up."""
+    derived = max([0, *map(_highest, rows)]) + 1
+    is_higher = look.next_value > derived
+    return [f"the counter was not lowered to {derived}: it is {look.next_value}"] * is_higher
 
 
 def _highest(store: Store) -> int:
@@ -52,6 +63,8 @@ def _frees(reset: Reset, store: Store) -> bool:
 
 
 def _is_freed(store: Store, later: Event, resets: list[Reset]) -> bool:
+    if store.withdrawn < later.ended:
+        return True
     return any(reset.began < later.ended and _frees(reset, store) for reset in resets)
 
 

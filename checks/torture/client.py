@@ -9,7 +9,18 @@ import psycopg2
 from psycopg2 import errorcodes
 
 from checks.torture import inserts
-from checks.torture.history import Event, History, Id, Nextval, Reading, Reset, Run, Store, now
+from checks.torture.history import (
+    NEVER,
+    Event,
+    History,
+    Id,
+    Nextval,
+    Reading,
+    Reset,
+    Run,
+    Store,
+    now,
+)
 from checks.torture.inserts import Row
 from checks.torture.workload import Workload
 from harness.session import Session
@@ -17,6 +28,7 @@ from harness.session import Session
 EMULATED = ["mysql-5.7", "mysql-8", "mariadb"]
 # Any table has these: DDL after DML deadlocks, and a row may just have left its partition.
 CONFLICTS = [errorcodes.DEADLOCK_DETECTED, errorcodes.SERIALIZATION_FAILURE]
+LOCK_MODES = ["ACCESS SHARE", "ROW EXCLUSIVE", "SHARE", "EXCLUSIVE", "ACCESS EXCLUSIVE"]
 
 
 class Aborted(Exception):
@@ -31,11 +43,18 @@ class Client:
         self.emulate = rng.choice(EMULATED) if rng.random() < 0.3 else None
         self.increment = rng.choice([1, 1, 1, 1, 1, 3])
         self.last_tags: dict[str, int] = {}
+        # Where it last saw each counter, outside DDL that a rollback may undo.
+        self.last_seen: dict[str, int] = {}
         self.sql = ""
         # These are the running transaction's.
         self.table, self.mode, self.may_commit = workload.tables[0], 0, True
         self.stores: list[Store] = []
         self.provisional: list[Event] | None = None
+        self.defers = False
+        # Its stores that have explicit ids, also those that have been rolled back.
+        self.explicit: list[Store] = []
+        # What `stores`, `provisional` and `may_commit` were at each savepoint.
+        self.savepoints: list[tuple[list[Store], list[Event] | None, bool]] = []
 
     def run(self) -> None:
         """Runs until its connection is lost."""
@@ -53,41 +72,83 @@ class Client:
                 self.history.errors.append(f"the server went away in {self.sql[:300]}")
 
     def transaction(self) -> None:
-        rng, weights = self.rng, self.workload.weights
-        self.table, self.mode = rng.choice(self.workload.tables), rng.choice(self.workload.modes)
+        rng, workload = self.rng, self.workload
+        self.table, self.mode = rng.choice(workload.tables), rng.choice(workload.modes)
         self.stores, self.provisional, self.may_commit = [], None, rng.random() < 0.8
+        self.explicit, self.savepoints = [], []
+        self.defers = self.table.is_deferrable and rng.random() < workload.share_deferring
+        names, weights = list(workload.weights), list(workload.weights.values())
         try:
-            self.execute(f"BEGIN; SET LOCAL autoinc.lock_mode = {self.mode}")
-            for name in rng.choices(list(weights), list(weights.values()), k=rng.choice([1, 1, 3])):
-                action: Callable[[], None] = getattr(self, name)
-                self.in_savepoint(action) if rng.random() < 0.2 else action()
-        except Aborted:
-            self.may_commit = False
-        if not self.may_commit:
-            self.execute("ROLLBACK")
-            self.provisional = None
-            with suppress(Aborted):
-                self.read_counter()
-            return
-        # From here on a crash leaves the outcome unknown.
-        self.history.events += self.provisional or []
-        self.execute("COMMIT")
-        for store in self.stores:
-            store.is_committed = True
-
-    def in_savepoint(self, action: Callable[[], None]) -> None:
-        stores = list(self.stores)
-        provisional = None if self.provisional is None else list(self.provisional)
-        self.execute("SAVEPOINT s")
-        try:
-            action()
-            if self.rng.random() < 0.5:
+            self.execute(
+                f"BEGIN; SET LOCAL autoinc.lock_mode = {self.mode}"
+                + "; SET CONSTRAINTS ALL DEFERRED" * self.defers
+            )
+            for name in rng.choices(names, weights, k=rng.choice(workload.lengths)):
+                self.step(getattr(self, name))
+            if self.defers and rng.random() < 0.5:
+                self.orphan()
+            if self.may_commit:
+                self.commit()
                 return
         except Aborted:
             pass
-        self.execute("ROLLBACK TO s")
-        self.stores, self.provisional = stores, provisional
-        self.read_counter()
+        self.execute("ROLLBACK")
+        self.provisional = None
+        with suppress(Aborted):
+            self.read_counter()
+
+    def step(self, action: Callable[[], None]) -> None:
+        """After an error the transaction goes on from its last savepoint, if it has one."""
+        is_guarded = self.rng.random() < self.workload.share_guarded
+        if is_guarded:
+            self.savepoint()
+        try:
+            action()
+        except Aborted:
+            if not self.savepoints:
+                raise
+            self.roll_back()
+        else:
+            if is_guarded and self.rng.random() < 0.7:
+                self.roll_back()
+
+    def commit(self) -> None:
+        """The server may go away before it answers, and so leave the outcome unknown."""
+        provisional = self.provisional or []
+        # A foreign key that fails now takes explicit ids back, as a rollback does provisional ones.
+        at_stake = [it for it in provisional if isinstance(it, Store)]
+        at_stake += self.explicit if self.defers else []
+        sent = now()
+        for store in at_stake:
+            store.withdrawn = sent
+        try:
+            self.execute("COMMIT", expected=[errorcodes.FOREIGN_KEY_VIOLATION] * self.defers)
+        except Aborted:
+            provisional = []
+            self.history.failed_commits.append(sent)
+            raise
+        finally:
+            self.history.events += provisional
+        for store in at_stake:
+            store.withdrawn = NEVER
+        for store in self.stores:
+            store.is_committed = True
+
+    def savepoint(self) -> None:
+        self.execute("SAVEPOINT s")
+        provisional = None if self.provisional is None else list(self.provisional)
+        self.savepoints.append((list(self.stores), provisional, self.may_commit))
+
+    def roll_back(self) -> None:
+        if self.savepoints:
+            self.execute("ROLLBACK TO s; RELEASE s")
+            self.stores, self.provisional, self.may_commit = self.savepoints.pop()
+            self.read_counter()
+
+    def release(self) -> None:
+        if self.savepoints:
+            self.execute("RELEASE s")
+            self.savepoints.pop()
 
     def execute(
         self, sql: str, data: str | None = None, expected: Sequence[str] = ()
@@ -101,7 +162,7 @@ class Client:
         except psycopg2.Error as error:
             if self.session.connection.closed or error.pgcode in (None, "57P01", "57P02"):
                 raise
-            if error.pgcode not in (*expected, *CONFLICTS):
+            if error.pgcode not in (*expected, *CONFLICTS) and not self.history.is_over:
                 self.history.errors.append(f"{sql[:300]} failed: {error}")
             raise Aborted from error
 
@@ -109,6 +170,8 @@ class Client:
         (self.history.events if self.provisional is None else self.provisional).append(event)
         if isinstance(event, Store):
             self.stores.append(event)
+            if not all(id.is_generated for id in event.ids):
+                self.explicit.append(event)
 
     def describe(self, what: str) -> str:
         return f"[{what[:120]}; mode {self.mode}, emulate {self.emulate or 'off'}]"
@@ -116,6 +179,9 @@ class Client:
     def near_counter(self, counter: int | None = None) -> int | str:
         """An id just below, at or just above the counter, as read before or by the statement."""
         distance = self.rng.choice(self.workload.distances)
+        if self.rng.random() < self.workload.share_stale:
+            # After a TRUNCATE this is where a rollback would put the counter.
+            counter = self.last_seen.get(self.table.name, counter)
         if counter is None:
             return f"greatest(autoinc.next_value('{self.table.name}') + {distance}, 1)"
         return max(counter + distance, 1)
@@ -128,6 +194,8 @@ class Client:
         sql, began = f"SELECT autoinc.next_value('{self.table.name}')", now()
         [(next_value,)] = self.execute(sql)
         self.record(Reading(self.table.name, self.describe(sql), began, now(), next_value))
+        if self.provisional is None:
+            self.last_seen[self.table.name] = next_value
         return next_value
 
     def insert(self, share_chosen: float = 0, fails: bool = False) -> None:
@@ -163,11 +231,12 @@ class Client:
         store.is_upsert = form == "do update"
         self.execute(sql, data, self.collisions() + ([flaw.value] if flaw else []))
         store.ended = now()
-        if flaw:
+        fails_late = flaw is inserts.Flaw.ORPHAN and self.defers
+        if flaw and not fails_late:
             self.history.errors.append(f"{sql[:300]} did not fail with {flaw}")
         if not share_chosen and not form.startswith("do "):
             store.run, store.increment = self.run_of(form), self.increment
-        self.collect(store, tag)
+        self.collect(store, tag, may_delete=not fails_late)
 
     def run_of(self, form: str) -> Run:
         is_simple = form in inserts.SIMPLE
@@ -175,10 +244,10 @@ class Client:
             return Run.ALWAYS if is_simple else Run.NEVER
         return Run.ALWAYS if is_simple and self.mode == 1 else Run.UNLESS_NEXTVAL
 
-    def collect(self, store: Store, tag: int) -> None:
+    def collect(self, store: Store, tag: int, may_delete: bool) -> None:
         """Asks which ids an insert has stored, and mostly deletes its rows."""
         rows = f"FROM {self.table.name} WHERE tag = {tag}"
-        if store.is_kept or self.rng.random() < 0.3:
+        if store.is_kept or not may_delete or self.rng.random() < 0.3:
             found = self.execute(f"SELECT n, id, chosen {rows}")
             self.last_tags[self.table.name] = tag
         else:
@@ -210,6 +279,21 @@ class Client:
             ids = [Id(value, is_generated=False)]
             self.record(Store(name, self.describe(sql), began, now(), ids, is_kept=bool(is_kept)))
         self.read_counter()
+
+    def orphan(self) -> None:
+        """Breaks the foreign key of the last row that it can lock, and changes no id."""
+        last = "SELECT tag, n FROM {t} ORDER BY id DESC LIMIT 1 FOR UPDATE SKIP LOCKED"
+        sql = self.table.spell(f"UPDATE {{t}} SET parent = 2 WHERE (tag, n) = ({last})")
+        if self.table.has_foreign_key:
+            self.execute(sql, expected=[errorcodes.FOREIGN_KEY_VIOLATION] * (not self.defers))
+
+    def lock(self) -> None:
+        member, mode = self.rng.choice(self.table.targets)[0], self.rng.choice(LOCK_MODES)
+        self.execute(self.table.spell(f"LOCK {member} IN {mode} MODE"))
+
+    def peek(self) -> None:
+        """Reads the sequence itself, which need not agree with the counter."""
+        self.execute(f"SELECT last_value FROM {self.table.sequence}")
 
     def nextval(self) -> None:
         sql = f"SELECT nextval('{self.table.sequence}')"
@@ -244,7 +328,8 @@ class Client:
         """A rollback may take back the ids that follow, so they count only after a commit."""
         self.provisional = self.provisional or []
         self.may_commit &= self.rng.random() < 0.7
-        self.execute(self.table.spell(sql))
+        # PostgreSQL refuses most DDL on a table whose checks are pending.
+        self.execute(self.table.spell(sql), expected=[errorcodes.OBJECT_IN_USE] * self.defers)
 
     def alter(self) -> None:
         """Makes a change that keeps the counter, and the opposite change."""
@@ -291,7 +376,9 @@ class Client:
         self.reset(f"SELECT autoinc.set_next_value('{{t}}', {self.rng.choice([1, 1, 500])})")
 
     def reset(self, sql: str) -> None:
+        if self.rng.random() < self.workload.share_stale:
+            self.read_counter()
         began, removes_rows = now(), sql.startswith("TRUNCATE")
         self.ddl(sql)
         self.record(Reset(self.table.name, self.sql, began, now(), removes_rows))
-        self.rng.choice([self.audit, self.insert, self.insert_near_counter, self.nextval])()
+        self.rng.choice([self.audit, self.insert, *[self.insert_near_counter] * 3, self.nextval])()

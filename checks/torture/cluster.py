@@ -1,21 +1,25 @@
 """A server that crashes, and then recovers or is replaced by its standby."""
 
+import os
 import re
+import signal
 from contextlib import ExitStack
+
+import psycopg2
 
 from harness.postgres import Installation, Server
 from harness.system import wait_until
 
 SETTINGS = {
     "shared_buffers": "16MB",
-    "max_connections": 30,
     "max_wal_size": "64MB",
     "min_wal_size": "32MB",
     "deadlock_timeout": "30ms",
     "jit": "off",
     "client_min_messages": "error",
-    # Failing statements are part of the plan, and would fill the disk.
-    "log_min_messages": "log",
+    # Failing statements are part of the plan, and would fill the disk. Their errors have to be
+    # logged, or a foreign key that fails at commit gives no id back.
+    "log_error_verbosity": "terse",
     "log_min_error_statement": "panic",
     # Sessions ask for more in the rounds that have a standby.
     "synchronous_standby_names": "*",
@@ -24,10 +28,11 @@ SETTINGS = {
 
 
 class Cluster:
-    def __init__(self, postgres: Installation) -> None:
+    def __init__(self, postgres: Installation, clients: int) -> None:
         self.postgres = postgres
         self._primary_files, self._standby_files = ExitStack(), ExitStack()
-        self.primary = self._primary_files.enter_context(postgres.server(SETTINGS))
+        settings = SETTINGS | {"max_connections": clients + 14}
+        self.primary = self._primary_files.enter_context(postgres.server(settings))
         self.standby: Server | None = None
 
     def add_standby(self) -> None:
@@ -40,15 +45,35 @@ class Cluster:
         query = "SELECT sync_state FROM pg_stat_replication"
         wait_until(lambda: self.primary.sql(query) == "sync", "the standby is synchronous")
 
+    def crash(self, way: str, backend: int) -> None:
+        """The death of a `backend` is the cheapest way, since the postmaster outlives it."""
+        if way == "backend" and self.standby is None:
+            os.kill(backend, signal.SIGKILL)
+        elif way == "immediate":
+            self.primary.stop(way)
+        else:
+            self.primary.kill()
+
     def recover(self) -> None:
-        """After the primary has crashed."""
+        """After the primary has crashed or stopped, and all its sessions have ended."""
         if self.standby is None:
-            self._restart()
+            wait_until(self._is_back, "the server has recovered")
             return
         self.standby.sql("SELECT pg_promote()")
         self._primary_files.close()
         self._primary_files = self._standby_files.pop_all()
         self.primary, self.standby = self.standby, None
+
+    def _is_back(self) -> bool:
+        assert self.primary.postmaster
+        if self.primary.postmaster.poll() is not None:
+            self._restart()
+            return True
+        try:
+            psycopg2.connect(self.primary.conninfo).close()
+        except psycopg2.OperationalError:
+            return False
+        return True
 
     def _restart(self) -> None:
         try:

@@ -47,6 +47,8 @@ class Store(Event):
     is_committed: bool = False
     # Only TRUNCATE removes its rows, and an update only raises their ids.
     is_kept: bool = False
+    # When its transaction sent a COMMIT that may have failed, and so given the ids back.
+    withdrawn: int = NEVER
 
 
 @dataclass
@@ -72,7 +74,9 @@ class Reset(Event):
 class History:
     events: list[Event] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    # When each COMMIT was sent that then failed.
+    failed_commits: list[int] = field(default_factory=list)
     # Released at the end of each transaction.
     progress: Semaphore = field(default_factory=lambda: Semaphore(0))
-    # Set just before the crash.
+    # Set just before the server is stopped.
     is_over: bool = False

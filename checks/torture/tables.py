@@ -16,7 +16,7 @@ COLUMNS = """
     tag bigint, n int NOT NULL, part int, chosen bool, kept bool, u bigint, parent int,
     dawdles bool, delay int GENERATED ALWAYS AS (dawdle(dawdles)) STORED
 """
-FOREIGN_KEY = "ALTER TABLE {t} ADD FOREIGN KEY (parent) REFERENCES parents;"
+FOREIGN_KEY = "ALTER TABLE {t} ADD FOREIGN KEY (parent) REFERENCES parents{deferrable};"
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,17 @@ class Table:
     has_primary_key: bool = False
     has_unique_u: bool = True
     has_foreign_key: bool = True
+    is_deferrable: bool = False
 
     @property
     def sequence(self) -> str:
         return f"{self.name}_id_seq"
 
     def spell(self, sql: str) -> str:
-        return sql.format(t=self.name, columns=COLUMNS, sequence=self.sequence)
+        deferrable = " DEFERRABLE" * self.is_deferrable
+        return sql.format(
+            t=self.name, columns=COLUMNS, sequence=self.sequence, deferrable=deferrable
+        )
 
     def create(self) -> str:
         return self.spell(
@@ -56,6 +60,7 @@ _PLAIN = """
 """
 _PERSISTENT = [
     Table("plain", _PLAIN),
+    Table("deferrable_key", _PLAIN, is_deferrable=True),
     Table(
         "keyed",
         "CREATE TABLE {t} (id innodb_autoinc PRIMARY KEY, {columns}, UNIQUE (u, part));",
@@ -97,6 +102,7 @@ _PERSISTENT = [
             ),
         ),
         is_partitioned=True,
+        is_deferrable=True,
     ),
     Table(
         "hashed",
@@ -120,11 +126,12 @@ _PERSISTENT = [
         CREATE INDEX ON {t}_1 (id);
         CREATE INDEX ON {t}_1 (tag);
         CREATE INDEX ON {t}_2 (tag);
-        ALTER TABLE {t}_1 ADD FOREIGN KEY (parent) REFERENCES parents;
-        ALTER TABLE {t}_2 ADD FOREIGN KEY (parent) REFERENCES parents;
+        ALTER TABLE {t}_1 ADD FOREIGN KEY (parent) REFERENCES parents{deferrable};
+        ALTER TABLE {t}_2 ADD FOREIGN KEY (parent) REFERENCES parents{deferrable};
         """,
         targets=(("{t}", 0), ("{t}_1", 0), ("{t}_2", 0)),
         departures=(("ALTER TABLE {t}_1 NO INHERIT {t}", "ALTER TABLE {t}_1 INHERIT {t}"),),
+        is_deferrable=True,
     ),
 ]
 _VOLATILE = [replace(it, name=f"volatile_{it.name}", is_persistent=False) for it in _PERSISTENT]
