@@ -1,8 +1,12 @@
 import argparse
 import time
+from contextlib import ExitStack
+
+import psycopg2
 
 from checks import twin as package
-from checks.twin.scripts import twins
+from checks.twin.host import Host
+from checks.twin.scripts import twins, twins_on
 from harness.postgres import installation
 
 
@@ -13,12 +17,29 @@ def main() -> None:
     )
     parser.add_argument("--scripts", type=int, default=1000)
     parser.add_argument("--seconds", type=float, help="start no script after this time")
+    parser.add_argument(
+        "--running-server",
+        action="store_true",
+        help="use the server that the PG* variables name, however slow it is. It must preload the"
+        " library, have postgres_fdw, and be one that may crash; the user must be a superuser",
+    )
+    parser.add_argument(
+        "--no-shortening", action="store_true", help="report a fault with its whole script"
+    )
     options = parser.parse_args()
     scripts = faults = 0
-    with installation() as postgres, twins(postgres) as pair:
+    with ExitStack() as stack:
+        try:
+            pair = stack.enter_context(
+                twins_on(Host())
+                if options.running_server
+                else twins(stack.enter_context(installation()))
+            )
+        except (psycopg2.Error, FileExistsError) as error:
+            parser.exit(2, f"{parser.prog}: cannot set the twins up: {str(error).strip()}\n")
         deadline = time.monotonic() + (options.seconds or float("inf"))
         while scripts < options.scripts and time.monotonic() < deadline:
-            if report := pair.check(options.seed + scripts):
+            if report := pair.check(options.seed + scripts, not options.no_shortening):
                 print(report, flush=True)
                 faults += 1
             scripts += 1

@@ -8,6 +8,7 @@ from checks.twin.dml import DATA
 from checks.twin.side import Contents, Side
 
 DML = re.compile(r"(INSERT|MERGE|WITH|COPY|DO|CALL|SELECT|EXECUTE|EXPLAIN|UPDATE|DELETE)\b")
+HAS_DDL = re.compile(r"\b(ALTER|CREATE|DROP|TRUNCATE)\b")
 RESTARTS = re.compile(r"TRUNCATE (?:ONLY )?(t|parents)\b|DROP id")
 MAY_BRING_IDS = re.compile(
     r"ATTACH PARTITION|(?<!NO) INHERIT |FOREIGN TABLE|ROLLBACK|COMMIT|DROP id"
@@ -40,6 +41,7 @@ class Ids:
         self.last: Contents | None = None
         self.highest = 0
         self.has_ddl = False
+        self.is_ordered = True
 
     def see(self, statement: str, contents: Contents | None, in_transaction: bool) -> str | None:
         """Returns what is wrong with the ids that the statement has added."""
@@ -48,7 +50,10 @@ class Ids:
             RESTARTS.search(statement) or self.has_ddl and MAY_BRING_IDS.search(statement)
         )
         is_ddl = not DML.match(statement) and not re.match("BEGIN$|SAVEPOINT|ROLLBACK", statement)
+        is_ddl |= bool(HAS_DDL.search(statement))
         self.has_ddl = in_transaction and (self.has_ddl or is_ddl)
+        # Where this is not refused the table becomes a plain one, and each session has its own ids.
+        self.is_ordered &= "CACHE 5" not in statement
         if is_restarted:
             self.highest = 0
         last, self.last = self.last, contents
@@ -64,7 +69,7 @@ class Ids:
                 return f"a row has the id {id}"
             if contents.ids[id] > 1:
                 return f"{contents.ids[id]} rows have the id {id}"
-            if id <= highest:
+            if id <= highest and self.is_ordered:
                 return f"{id} was given after {highest}"
         return None
 
@@ -75,8 +80,6 @@ class Comparison:
         self.script: list[str] = []
         self.successes = 0
         self.ids = Ids()
-        managed.reset()
-        twin.reset()
 
     def step(self, statement: str) -> Fault | None:
         self.script.append(statement)

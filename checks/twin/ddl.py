@@ -2,7 +2,7 @@
 
 import random
 
-from checks.twin.schema import COLUMNS, Shape
+from checks.twin.schema import BYSTANDERS, COLUMNS, GENERATED, Shape
 
 SEQUENCE = "t_id_seq"
 
@@ -17,7 +17,23 @@ class Ddl:
         kinds += [self.rule, self.view, self.truncate, self.rename, self.sequence, self.rights]
         if self.shape.strategy in (None, "l"):
             kinds += [self.member] * 4
-        return self.rng.choice([*kinds, self.trigger, self.likeness])()
+        return self.rng.choice([*kinds, self.trigger, self.likeness, self.bystander])()
+
+    def embedded(self, table: str) -> str:
+        """One for a block that has just written to the table. None is refused for a managed one."""
+        if table in BYSTANDERS:
+            return self.bystander(table)
+        return self.rng.choice([self.column, self.trigger, self.truncate])()
+
+    def bystander(self, name: str | None = None) -> str:
+        name = name or self.rng.choice(list(BYSTANDERS))
+        return self.rng.choice(
+            [
+                *[f"DROP TABLE {name}; {BYSTANDERS[name]}"] * 2,
+                f"ALTER TABLE {name} ALTER u TYPE {self.rng.choice(['int', 'bigint'])}",
+                f"TRUNCATE {name}",
+            ]
+        )
 
     def alter(self, *actions: str, table: str = "t") -> str:
         """One or two of the actions."""
@@ -33,6 +49,8 @@ class Ddl:
             f"ADD {x} serial",
             f"ADD {x} int GENERATED ALWAYS AS IDENTITY",
             f"ADD {x} bigint GENERATED ALWAYS AS (id * 2) STORED",
+            f"ADD IF NOT EXISTS {GENERATED}",
+            "DROP IF EXISTS g0",
             f"DROP IF EXISTS {x} CASCADE",
             f"DROP IF EXISTS {x}",
             f"ALTER u TYPE {self.rng.choice(['int', 'bigint'])}",
@@ -220,14 +238,16 @@ class Ddl:
         )
 
     def rights(self) -> str:
+        owner = self.rng.choice(["twin_visitor", "SESSION_USER"])
         return self.rng.choice(
             [
-                f"ALTER TABLE {self.table} OWNER TO {self.rng.choice(['visitor', 'postgres'])}",
-                "GRANT ALL ON ALL TABLES IN SCHEMA public TO visitor;"
-                " GRANT USAGE ON ALL SEQUENCES IN SCHEMA public TO visitor;"
-                " SET LOCAL ROLE visitor; INSERT INTO t (v) VALUES (1), (2); RESET ROLE",
-                f"GRANT INSERT (v) ON t TO visitor; GRANT USAGE ON SEQUENCE {SEQUENCE} TO visitor;"
-                " SET LOCAL ROLE visitor; INSERT INTO t (v) VALUES (1); RESET ROLE",
+                f"ALTER TABLE {self.table} OWNER TO {owner}",
+                "GRANT ALL ON ALL TABLES IN SCHEMA public TO twin_visitor;"
+                " GRANT USAGE ON ALL SEQUENCES IN SCHEMA public TO twin_visitor;"
+                " SET LOCAL ROLE twin_visitor; INSERT INTO t (v) VALUES (1), (2); RESET ROLE",
+                "GRANT INSERT (v) ON t TO twin_visitor;"
+                f" GRANT USAGE ON SEQUENCE {SEQUENCE} TO twin_visitor;"
+                " SET LOCAL ROLE twin_visitor; INSERT INTO t (v) VALUES (1); RESET ROLE",
                 "ALTER TABLE t ENABLE ROW LEVEL SECURITY;"
                 " CREATE POLICY numbered ON t USING (true) WITH CHECK (id > 0)",
             ]

@@ -1,22 +1,40 @@
 """Random statements that change rows."""
 
 import random
+from collections.abc import Sequence
 
-from checks.twin.schema import Shape
+from checks.twin.schema import BYSTANDERS, Shape
+from checks.twin.sources import PARAMETERS, Source, arguments
 
 # Data for COPY follows its statement, after this.
 DATA = ";\n"
+CSV = "FORMAT csv, NULL 'NULL'"
+# Values of `v` that break NOT NULL, a check, and any foreign key.
+FLAWS = ("NULL", "-1", "97", "97")
 
 
 class Dml:
-    def __init__(self, rng: random.Random, shape: Shape) -> None:
+    # The forms that a function or, but for the first, a prepared statement may have.
+    EMBEDDED = ("load", "values", "select", "upsert", "merge", "change")
+
+    def __init__(
+        self,
+        rng: random.Random,
+        shape: Shape,
+        is_embedded: bool = False,
+        share_flawed: float = 0.02,
+        flaws: Sequence[str] = FLAWS,
+    ) -> None:
+        """An embedded statement may use `PARAMETERS`, and returns no rows."""
         self.rng, self.shape = rng, shape
+        self.is_embedded, self.share_flawed, self.flaws = is_embedded, share_flawed, flaws
         others = [*shape.members, *shape.members, *shape.views, *shape.outsiders]
         self.target = rng.choice(others) if others and rng.random() < 0.45 else "t"
 
     def choose(self) -> str:
         forms = [self.values, self.select, self.upsert, self.merge, self.cte, self.copy]
-        return self.rng.choice(forms * 2 + [self.values, self.routine, self.plan, self.change])()
+        forms += [self.select, self.prepared, self.change]
+        return self.rng.choice(forms * 2 + [self.values, self.routine, self.plan])()
 
     def part(self) -> int:
         if self.target[0] == "m" and self.target[1].isdigit():
@@ -32,15 +50,22 @@ class Dml:
             [
                 str(self.part()),
                 str(rng.randrange(40)) if rng.random() < 0.15 else "NULL",
-                rng.choice(["NULL", "-1"]) if rng.random() < 0.015 else str(rng.randrange(100)),
+                rng.choice(self.flaws)
+                if rng.random() < self.share_flawed
+                else str(rng.randrange(97)),
             ]
             for _ in range(rng.choice([1, 1, 2, 3, 7]))
         ]
 
     def rows(self, prefix: str = "") -> str:
-        return "VALUES " + ", ".join(f"({prefix}{', '.join(row)})" for row in self.cells())
+        cells = self.cells()
+        if self.is_embedded and self.rng.random() < 0.5:
+            self.rng.choice(cells)[-1] = "$1"
+        return "VALUES " + ", ".join(f"({prefix}{', '.join(row)})" for row in cells)
 
     def query(self) -> str:
+        if self.rng.random() < 0.7:
+            return Source(self.rng, self.part(), has_parameters=self.is_embedded).query()
         series = f"generate_series(1, {self.rng.choice([0, 1, 4, 20])}) AS g"
         row = f"{self.part()} AS p, NULL::int AS u, g AS v"
         return self.rng.choice(
@@ -57,7 +82,16 @@ class Dml:
         )
 
     def returning(self) -> str:
+        if self.is_embedded:
+            return ""
         return self.rng.choice(["", "", "", " RETURNING *", " RETURNING v"])
+
+    def assignments(self, value: str) -> str:
+        """A SET list of one or two columns."""
+        generated = ["g0"] if self.target in BYSTANDERS else self.shape.generated
+        forms = [f"v = {value}", f"v = {value}", "v = DEFAULT", f"(v) = (SELECT {value})"]
+        choices = [self.rng.choice(forms), *(f"{column} = DEFAULT" for column in generated)]
+        return ", ".join(self.rng.sample(choices, self.rng.randint(1, min(2, len(choices)))))
 
     def values(self) -> str:
         insert = f"INSERT INTO {self.target}"
@@ -80,7 +114,7 @@ class Dml:
             [
                 "DO NOTHING",
                 "(u, p) DO NOTHING",
-                "(u, p) DO UPDATE SET v = excluded.v",
+                f"(u, p) DO UPDATE SET {self.assignments('excluded.v')}",
                 "(u, p) DO UPDATE SET v = excluded.v WHERE excluded.u > 2",
                 "(u, p) DO UPDATE SET v = put(excluded.v)",
             ]
@@ -93,7 +127,7 @@ class Dml:
         insert = self.rng.choice(["(p, u, v) VALUES (", "(id, p, u, v) VALUES (DEFAULT, "])
         clauses = [
             "WHEN MATCHED AND g % 2 = 0 THEN DELETE",
-            "WHEN MATCHED THEN UPDATE SET v = g",
+            f"WHEN MATCHED THEN UPDATE SET {self.assignments('g')}",
             "WHEN NOT MATCHED AND g = 5 THEN DO NOTHING",
             "WHEN NOT MATCHED AND g = 6 THEN INSERT DEFAULT VALUES",
         ]
@@ -131,8 +165,12 @@ class Dml:
             cells.append(["0", "NULL", "many"])
         condition = rng.choice(["", "", "", " WHERE v % 2 = 0", " WHERE false"])
         data = "".join(",".join(row) + "\n" for row in cells)
-        options = "FORMAT csv, NULL 'NULL'"
-        return f"COPY {self.target} (p, u, v) FROM STDIN ({options}){condition}{DATA}{data}"
+        return f"COPY {self.target} (p, u, v) FROM STDIN ({CSV}){condition}{DATA}{data}"
+
+    def load(self) -> str:
+        """A function cannot copy from its client."""
+        lines = " ".join(",".join(row) for row in self.cells())
+        return f"COPY {self.target} (p, u, v) FROM PROGRAM 'printf \"%s\\n\" {lines}' ({CSV})"
 
     def routine(self) -> str:
         insert = f"INSERT INTO {self.target} (p, u, v) {self.rows()}"
@@ -151,12 +189,18 @@ class Dml:
             ]
         )
 
+    def prepared(self) -> str:
+        """From its sixth run on, it may have a generic plan."""
+        rng = self.rng
+        form = rng.choice([*self.EMBEDDED[1:], "select", "select"])
+        statement = getattr(Dml(rng, self.shape, is_embedded=True), form)()
+        runs = "; ".join(f"EXECUTE q {arguments(rng)}" for _ in range(rng.choice([1, 2, 7])))
+        return f"DEALLOCATE ALL; PREPARE q {PARAMETERS} AS {statement}; {runs}"
+
     def plan(self) -> str:
-        insert = f"INSERT INTO {self.target} (p, v) VALUES ({self.part()}, $1)"
         return self.rng.choice(
             [
-                f"DEALLOCATE ALL; PREPARE q (int) AS {insert}; EXECUTE q (1)",
-                *["EXECUTE q (2); EXECUTE q (3)"] * 2,
+                *[f"EXECUTE q {arguments(self.rng)}; EXECUTE q {arguments(self.rng)}"] * 2,
                 f"EXPLAIN (VERBOSE) {self.values()}",
                 f"EXPLAIN (ANALYZE) {self.rng.choice([self.values, self.select, self.merge])()}",
                 f"COPY (INSERT INTO {self.target} (p, u, v) {self.rows()} RETURNING v) TO STDOUT",
@@ -171,7 +215,7 @@ class Dml:
         )
         return self.rng.choice(
             [
-                f"UPDATE {self.target} SET v = v / 2 {some}",
+                *[f"UPDATE {self.target} SET {self.assignments('v / 2')} {some}"] * 2,
                 f"UPDATE t SET p = {self.part()}, u = NULL {some}",
                 f"UPDATE {self.target} SET {renumber} {some}",
                 f"DELETE FROM {self.target} {some}",
