@@ -29,7 +29,7 @@ class Ddl:
         name = name or self.rng.choice(list(BYSTANDERS))
         return self.rng.choice(
             [
-                *[f"DROP TABLE {name}; {BYSTANDERS[name]}"] * 2,
+                *[f"DROP TABLE {name}; {BYSTANDERS[name]}"] * 4,
                 f"ALTER TABLE {name} ALTER u TYPE {self.rng.choice(['int', 'bigint'])}",
                 f"TRUNCATE {name}",
             ]

@@ -22,15 +22,15 @@ class Routines:
         self.rng, self.shape = rng, shape
         self.language = rng.choice(["sql", "plpgsql"])
         self.option = rng.choice(["", "", "", " SECURITY DEFINER", " SET work_mem = 64"])
-        self.form = rng.choice([*Dml.EMBEDDED, "load"])
-        self.flaw, self.share_flawed = rng.choice(FLAWS), rng.choice([0, 0.3, 0.8])
+        self.form = rng.choice([*Dml.EMBEDDED, "load", "load"])
+        self.flaw, self.share_flawed = rng.choice(FLAWS), rng.choice([0, 0.3, 0.8, 0.8])
         # Each function, and the table that it mostly writes to.
         tables = [Dml(rng, shape).target, "stage", rng.choice(["plain", "numbered"])]
-        self.tables = {f"f{n}": it for n, it in enumerate(rng.sample(tables, rng.randint(2, 3)))}
+        self.tables = {f"f{n}": it for n, it in enumerate(rng.sample(tables, len(tables)))}
 
     def choose(self) -> list[str]:
         """Defines a few functions, and calls them."""
-        callers = [self.block, self.block, self.query]
+        callers = [*[self.block] * 3, self.query]
         definitions = "; ".join(map(self.function, self.tables))
         return [definitions, *(self.rng.choice(callers)() for _ in range(2))]
 
@@ -74,17 +74,17 @@ class Routines:
     def block(self) -> str:
         rng, steps = self.rng, []
         # PL/pgSQL keeps an assignment's executor state until the transaction ends.
-        verb = rng.choice(["n :=", "n :=", "PERFORM"])
+        verb = rng.choice([*["n :="] * 3, "PERFORM"])
         # It may do without one of the tables for a while.
         missing = None
         for name in rng.choices(list(self.tables), k=rng.randint(3, 8)):
             failure = rng.choice(["", "", "", "; PERFORM 1 / 0"])
             steps.append(self.guard(f"{verb} {name}{arguments(rng)}{failure}"))
             table = self.tables[name]
-            if not missing and table in BYSTANDERS and rng.random() < 0.3:
+            if not missing and table in BYSTANDERS and rng.random() < 0.2:
                 missing = table
                 steps.append(f"DROP TABLE {table}")
-            elif table != missing and rng.random() < 0.5:
+            elif table != missing and rng.random() < (0.8 if table == "stage" else 0.3):
                 steps.append(Ddl(rng, self.shape).embedded(table))
         steps += [BYSTANDERS[missing]] if missing else []
         return f"DO $$DECLARE n int; BEGIN {'; '.join(steps)}; END$$"
