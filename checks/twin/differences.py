@@ -30,7 +30,7 @@ DIFFERENCES = [
         "An identity column that joins",
         r'^23502: null value in column "id" of relation "(m\w+|likeness)"',
         r"(\(LIKE \w+ INCLUDING ALL\)|AS IDENTITY[\s\S]*serial)"
-        r"[\s\S]*(NO INHERIT|DETACH PARTITION|likeness \(LIKE m)",
+        r"[\s\S]*(NO INHERIT|DETACH PARTITION|likeness \(LIKE m|UPDATE m\w+ SET id = DEF)",
     ),
     Difference(
         "A table that has left the family",
