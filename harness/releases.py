@@ -63,4 +63,16 @@ RELEASES = [
             )
         },
     ),
+    Release(
+        "0.2.0",
+        "c778e5edf98c1679f1cef52f203ba7832490d731",
+        {
+            "innodb_autoinc--0.1.0--0.2.0.sql": (
+                "61a97ed07b950345572934fa438525445201315436b66036c6ad0c1dbba28f33"
+            ),
+            "innodb_autoinc--0.2.0.sql": (
+                "87cf023f74a1dbe64ac93d1b8f6f056e11ca040dc1a3b198ef880a4d5fc3f1ab"
+            ),
+        },
+    ),
 ]

@@ -20,7 +20,7 @@ mod statement;
 pgrx::pg_module_magic!();
 
 // For `cargo pgrx`, which then ships the same script as `make install`.
-pgrx::extension_sql_file!("../sql/innodb_autoinc--0.2.0.sql", name = "install");
+pgrx::extension_sql_file!("../sql/innodb_autoinc--0.3.0.sql", name = "install");
 
 /// pg_upgrade loads the library without preloading it, so that is no error until a function is
 /// called.
