@@ -11,6 +11,8 @@ pub struct Counter {
     pub(crate) next: u64,
     pub(crate) limit: u64,
     custody: Custody,
+    /// It is one transaction's own, after a `TRUNCATE` that may yet be undone.
+    is_private: bool,
 }
 
 /// The statement that raised the counter last has custody of the ids from `floor` upwards.
@@ -27,13 +29,36 @@ pub struct Custody {
 pub(crate) struct Receipt {
     turn: u64,
     position: u64,
+    /// Where the statement found the counter. It never goes back below that, whatever the floor says.
+    found: u64,
+    is_private: bool,
 }
 
 impl Counter {
     /// A counter at `next`, brought within `1..=max + 1`.
     pub fn new(next: u64, max: i64) -> Self {
         let limit = Self::above(Some(max));
-        Self { next: next.clamp(1, limit), limit, custody: Custody::default() }
+        Self { next: next.clamp(1, limit), limit, custody: Custody::default(), is_private: false }
+    }
+
+    /// The private counter of a transaction that has truncated the table.
+    pub fn restarted(next: u64, max: i64) -> Self {
+        Self { is_private: true, ..Self::new(next, max) }
+    }
+
+    /// Runs `change` on the transaction's `private` counter if it has one, and else on this, the shared
+    /// one. A change to the former only ever raises the latter, and gives no custody of it.
+    #[inline(always)]
+    pub fn change<T>(
+        &mut self,
+        mut private: Option<&mut Self>,
+        change: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let result = change(private.as_deref_mut().unwrap_or(self));
+        if let Some(private) = private {
+            self.raise(private.next);
+        }
+        result
     }
 
     pub fn with_custody(self, custody: Custody) -> Self {
@@ -79,38 +104,50 @@ impl Counter {
         }
     }
 
-    fn honours(self, receipt: Option<Receipt>) -> bool {
-        receipt == Some(self.receipt())
+    /// How far down the holder of `receipt` has custody, if at all.
+    #[inline]
+    fn floor_for(self, receipt: Option<Receipt>) -> Option<u64> {
+        let Receipt { turn, position, found, is_private } = receipt?;
+        ((turn, position, is_private) == (self.custody.turn, self.next, self.is_private))
+            .then(|| found.max(self.custody.floor))
     }
 
-    fn receipt(self) -> Receipt {
-        Receipt { turn: self.custody.turn, position: self.next }
+    fn receipt(self, found: u64) -> Option<Receipt> {
+        Some(Receipt {
+            turn: self.custody.turn,
+            position: self.next,
+            found,
+            is_private: self.is_private,
+        })
     }
 
     /// The lowest position from which on nobody but the holder of `receipt` has any id.
     pub(crate) fn free_from(self, receipt: Option<Receipt>) -> u64 {
-        if self.honours(receipt) { self.custody.floor } else { self.next }
+        self.floor_for(receipt).unwrap_or(self.next)
     }
 
     /// Puts everything below `position` behind the counter, and takes custody if that moves it.
     #[inline]
     pub(crate) fn claim(&mut self, position: u64, receipt: &mut Option<Receipt>) {
         let position = position.min(self.limit);
-        if !self.honours(*receipt) {
-            if position <= self.next {
-                return self.raise(position);
+        let found = match self.floor_for(*receipt) {
+            Some(floor) => floor,
+            None if position <= self.next => return self.raise(position),
+            None => {
+                self.custody =
+                    Custody { turn: self.custody.turn.wrapping_add(1), floor: self.next };
+                self.next
             }
-            self.custody = Custody { turn: self.custody.turn.wrapping_add(1), floor: self.next };
-        }
+        };
         self.next = self.next.max(position);
-        *receipt = Some(self.receipt());
+        *receipt = self.receipt(found);
     }
 
     /// Goes back towards `position`, as far as nobody else has relied on the counter.
     pub(crate) fn give_back(&mut self, position: u64, receipt: &mut Option<Receipt>) {
-        if self.honours(*receipt) {
-            self.next = position.max(self.custody.floor).min(self.next);
-            *receipt = Some(self.receipt());
+        if let Some(floor) = self.floor_for(*receipt) {
+            self.next = position.max(floor).min(self.next);
+            *receipt = self.receipt(floor);
         }
     }
 }
