@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::utils::call::{Call, sql_functions};
 use crate::pg::utils::session;
-use crate::schema::{self, Index, Options, Start};
+use crate::schema::{self, Index, Options, Start, counter, locking};
 
 sql_functions!(attach, detach, set_next_value, set_persistent, sync);
 
@@ -27,7 +27,7 @@ fn attach(call: &Call) -> Result<()> {
 
 fn detach(call: &Call) -> Result<()> {
     session::prevent_if_read_only(c"autoinc.detach()");
-    let table = schema::lock_own_table(required(call.oid(0), "tbl")?, Lock::AccessExclusive)?;
+    let table = locking::lock_own_table(required(call.oid(0), "tbl")?, Lock::AccessExclusive)?;
     table.check_not_in_use(c"detach");
     schema::detach(table.oid())
 }
@@ -39,26 +39,26 @@ fn set_next_value(call: &Call) -> Result<i64> {
     if id > max {
         return Err(Error::AboveMaximum { table: table.name(), id: id.into(), max });
     }
-    schema::restart(&table, id.max(1).unsigned_abs())?;
+    counter::restart(&table, id.max(1).unsigned_abs())?;
     value_in_force(&table)
 }
 
 fn set_persistent(call: &Call) -> Result<()> {
     let table = lock_out_writers(call, c"autoinc.set_persistent()")?;
-    schema::set_persistent(&table, required(call.boolean(1), "persistent")?)
+    counter::set_persistent(&table, required(call.boolean(1), "persistent")?)
 }
 
 fn sync(call: &Call) -> Result<i64> {
     session::prevent_if_read_only(c"autoinc.sync()");
-    let relation = schema::lock_own_table(required(call.oid(0), "tbl")?, Lock::AccessShare)?;
+    let relation = locking::lock_own_table(required(call.oid(0), "tbl")?, Lock::AccessShare)?;
     let table = Table::require_here(relation.oid())?;
-    schema::catch_up(&table)?;
+    counter::catch_up(&table)?;
     value_in_force(&table)
 }
 
 fn lock_out_writers(call: &Call, function: &'static std::ffi::CStr) -> Result<Rc<Table>> {
     session::prevent_if_read_only(function);
-    let relation = schema::lock_own_table(required(call.oid(0), "tbl")?, Lock::ShareRowExclusive)?;
+    let relation = locking::lock_own_table(required(call.oid(0), "tbl")?, Lock::ShareRowExclusive)?;
     let oid = relation.oid();
     drop(relation);
     for member in family::members(oid).into_iter().filter_map(Relation::reopen) {

@@ -39,7 +39,7 @@ fn status(table: &Rc<Table>) -> Result<[Value; 7]> {
         }
         counter => counter?,
     };
-    let (state, ledger) = (counter.read(), counter.ledger());
+    let (state, statistics) = (counter.read(), counter.statistics());
     let count = |count: u64| i64::try_from(count).unwrap_or(i64::MAX).into();
     Ok([
         column,
@@ -47,8 +47,8 @@ fn status(table: &Rc<Table>) -> Result<[Value; 7]> {
         count(state.position() - 1),
         counter.max().into(),
         counter.is_persistent().into(),
-        count(ledger.unused_ids),
-        count(ledger.lock_waits),
+        count(statistics.unused_ids),
+        count(statistics.lock_waits),
     ])
 }
 

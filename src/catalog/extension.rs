@@ -6,7 +6,7 @@ use crate::error::Error;
 use crate::pg::Oid;
 use crate::pg::catalog::trigger::{self, Firing, Trigger};
 use crate::pg::catalog::types::Width;
-use crate::pg::catalog::{self, Class};
+use crate::pg::catalog::{self, AsOf, Class};
 use crate::pg::utils::local::BackendLocal;
 
 const TYPES: [(&str, Width); 3] = [
@@ -22,7 +22,32 @@ pub enum Role {
     /// Its `UPDATE OF` list is also the record of which column is managed: unlike an argument, that
     /// follows renames, and maps to each partition's own numbering.
     Follow,
+    /// Its arguments are the table's [`Traits`].
     Reset,
+}
+
+/// What else is known of a managed table. As part of a trigger's definition it goes wherever that does.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Traits {
+    pub is_volatile: bool,
+    /// Nobody has asked for this column, so it gives way to a serial that comes to lead the primary key.
+    pub is_provisional: bool,
+}
+
+impl Traits {
+    const WORDS: [&str; 2] = ["volatile", "provisional"];
+
+    pub fn of(triggers: &[(Role, Trigger)]) -> Self {
+        let arguments = || triggers.iter().flat_map(|(_, it)| &it.arguments);
+        let [is_volatile, is_provisional] =
+            Self::WORDS.map(|word| arguments().any(|it| it == word));
+        Self { is_volatile, is_provisional }
+    }
+
+    pub fn words(self) -> impl Iterator<Item = &'static str> {
+        let flags = [self.is_volatile, self.is_provisional];
+        Self::WORDS.into_iter().zip(flags).filter_map(|(word, is_set)| is_set.then_some(word))
+    }
 }
 
 impl Role {
@@ -48,6 +73,10 @@ impl Role {
         trigger.is_plain
             && trigger.firing == self.firing()
             && trigger.columns.len() == usize::from(self == Self::Follow)
+            && trigger
+                .arguments
+                .iter()
+                .all(|it| self == Self::Reset && Traits::WORDS.contains(&it.as_str()))
     }
 
     pub fn misuse(self) -> Error {
@@ -100,6 +129,12 @@ impl Extension {
     #[inline]
     pub fn get() -> Option<Self> {
         CACHED.get().unwrap_or_else(Self::load_and_cache)
+    }
+
+    /// Whether this database has yet to be updated from a release whose volatile counters were unlogged.
+    pub fn is_outdated() -> bool {
+        let version = catalog::extension(Self::NAME).and_then(catalog::extension_version);
+        matches!(version.as_deref(), Some("0.1.0" | "0.2.0"))
     }
 
     /// [`get`](Self::get) for a hot path.
@@ -156,8 +191,12 @@ impl Extension {
 
     /// Our triggers on a table, which need not be locked.
     pub fn triggers_on(&self, table: Oid) -> Vec<(Role, Trigger)> {
+        self.triggers_as_of(table, AsOf::Now)
+    }
+
+    pub fn triggers_as_of(&self, table: Oid, as_of: AsOf) -> Vec<(Role, Trigger)> {
         let with_role = |trigger: Trigger| Some((self.role_of(trigger.function)?, trigger));
-        trigger::of(table).into_iter().filter_map(with_role).collect()
+        trigger::as_of(table, as_of).into_iter().filter_map(with_role).collect()
     }
 
     pub fn role_of(&self, function: Oid) -> Option<Role> {

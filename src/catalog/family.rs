@@ -6,11 +6,11 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Extension, Role};
+use super::{Extension, Role, Traits};
 use crate::neighbours::partman;
 use crate::pg::Oid;
-use crate::pg::catalog::trigger::{self, Enabled, Firing, ForeignKey};
-use crate::pg::catalog::{self, AsOf, Class, Kind, column, inheritance};
+use crate::pg::catalog::trigger::{self, Enabled, Firing, ForeignKey, Trigger};
+use crate::pg::catalog::{self, AsOf, Class, Kind, Persistence, column, inheritance};
 
 pub(super) struct Root {
     pub oid: Oid,
@@ -37,17 +37,35 @@ pub fn counting_with(sequence: Oid) -> Option<Oid> {
     (root.sequence == sequence).then_some(root.oid)
 }
 
+/// An unlogged sequence is how the releases up to 0.2.0 said so.
+pub fn is_volatile(root: Oid, sequence: Oid) -> bool {
+    catalog::persistence(sequence) == Some(Persistence::Unlogged)
+        || Extension::with(|it| Traits::of(&it.triggers_on(root)).is_volatile) == Some(true)
+}
+
 /// The roots among a table and those above it. There should be one at most.
 pub fn roots_above(table: Oid) -> Vec<Oid> {
-    let is_root = |&oid: &Oid| Extension::with(|it| as_root(oid, it)).flatten().is_some();
-    lineage(table).into_iter().filter(is_root).collect()
+    lineage(table).into_iter().filter(|&it| is_root(it)).collect()
+}
+
+pub fn is_root(table: Oid) -> bool {
+    Extension::with(|it| as_root(table, it)).flatten().is_some()
+}
+
+/// The name of the managed column, if the table is a member of a family.
+pub fn column_of(table: Oid) -> Option<String> {
+    Some(root_of(table, &Extension::get()?)?.column)
+}
+
+/// The column that a table's triggers manage, if it has the two that it takes.
+pub fn column_named_by(ours: &[(Role, Trigger)]) -> Option<i16> {
+    let find = |wanted: Role| ours.iter().find(|(role, it)| *role == wanted && role.fits(it));
+    find(Role::Assign).and(find(Role::Follow))?.1.columns.first().copied()
 }
 
 fn as_root(oid: Oid, extension: &Extension) -> Option<Root> {
     catalog::relation(oid).filter(|facts| facts.is_root_table)?;
-    let ours = extension.triggers_on(oid);
-    let find = |wanted: Role| ours.iter().find(|(role, it)| *role == wanted && role.fits(it));
-    let number = find(Role::Assign).and(find(Role::Follow))?.1.columns[0];
+    let number = column_named_by(&extension.triggers_on(oid))?;
     let sequence = catalog::owned_sequence(oid, number)?;
     Some(Root { oid, column: catalog::column_name(oid, number)?, sequence })
 }
@@ -78,6 +96,24 @@ fn reachable(start: Oid, neighbours: impl Fn(Oid) -> Vec<Oid>) -> Vec<Oid> {
 
 /// Describes something other than the family's column whose default draws from the sequence.
 pub fn other_user(root: Oid, column: &str, sequence: Oid, as_of: AsOf) -> Option<String> {
+    // `pg_get_serial_sequence` finds it by its table's name.
+    other_user_among(
+        column::defaults_naming(&[sequence, root], as_of),
+        root,
+        column,
+        sequence,
+        as_of,
+    )
+}
+
+/// The same, of `suspects` and those that PostgreSQL knows to depend on it. That spares a scan of all defaults.
+pub fn other_user_among(
+    suspects: Vec<(Oid, i16)>,
+    root: Oid,
+    column: &str,
+    sequence: Oid,
+    as_of: AsOf,
+) -> Option<String> {
     let members: FxHashSet<_> = members(root).into_iter().collect();
     let is_other = |&(table, number): &(Oid, i16)| {
         !members.contains(&table) || catalog::column_number(table, column) != number
@@ -87,9 +123,8 @@ pub fn other_user(root: Oid, column: &str, sequence: Oid, as_of: AsOf) -> Option
         return Some(catalog::describe(Class::Type, domain.oid, 0));
     }
     let bound = dependents.iter().filter(|it| it.class == Class::ColumnDefault);
-    // `pg_get_serial_sequence` finds it by its table's name.
     (bound.filter_map(|it| column::column_of_default(it.oid, as_of)))
-        .chain(column::defaults_naming(&[sequence, root], as_of))
+        .chain(suspects)
         .find(is_other)
         .map(|(table, number)| catalog::describe(Class::Relation, table, number.into()))
 }

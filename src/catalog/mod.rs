@@ -7,7 +7,7 @@ mod mark;
 pub mod routines;
 mod table;
 
-pub use extension::{Extension, Role};
+pub use extension::{Extension, Role, Traits};
 pub use mark::Mark;
 pub use table::Table;
 

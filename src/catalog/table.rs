@@ -32,8 +32,9 @@ pub struct Table {
     pub is_distributed: bool,
     assign_trigger: Enabled,
     shape: OnceCell<Shape>,
-    /// This backend has seen that the counter needs no derivation. That holds until it exits.
-    pub is_derived: Cell<bool>,
+    pub is_volatile: bool,
+    /// It is, and this backend has not yet seen that the counter has been derived.
+    pub may_await_derivation: Cell<bool>,
 }
 
 #[derive(Clone)]
@@ -120,6 +121,7 @@ impl Table {
             let is_partitioned = facts.kind == Kind::PartitionedTable;
             // An inheritance child that 0.1.0 has made lacks the triggers.
             let assign = ours.iter().find(|(role, _)| *role == Role::Assign);
+            let is_volatile = family::is_volatile(root.oid, root.sequence);
             Some(Self {
                 oid,
                 root: root.oid,
@@ -132,7 +134,8 @@ impl Table {
                 is_distributed: citus::is_distributed(oid),
                 assign_trigger: assign.map_or(Enabled::Always, |(_, trigger)| trigger.enabled),
                 shape: OnceCell::new(),
-                is_derived: Cell::new(false),
+                is_volatile,
+                may_await_derivation: Cell::new(is_volatile),
             })
         });
         match table {

@@ -33,7 +33,7 @@ pub fn highest_id(table: Oid, column: &str, rows: Rows) -> Option<i64> {
 }
 
 /// Whether finding it involves another server, which may not answer.
-pub(super) fn is_remote(table: Oid) -> bool {
+pub fn is_remote(table: Oid) -> bool {
     let is_foreign = |oid| catalog::relation(oid).is_some_and(|it| it.kind == Kind::ForeignTable);
     citus::is_distributed(table) || family::members(table).into_iter().any(is_foreign)
 }

@@ -3,7 +3,8 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::sequence::{Sequence, covering_record};
+use super::sequence::{Sequence, cover, covering_record};
+use crate::error::{Error, Result};
 use crate::pg::storage::sequence;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::session;
@@ -13,12 +14,14 @@ static USED: BackendLocal<RefCell<Vec<Rc<Sequence>>>> = BackendLocal::new(RefCel
 
 /// Locks a sequence for the rest of the transaction, and has the commit log it.
 #[inline]
-pub(super) fn enlist(oid: Oid) -> Option<Rc<Sequence>> {
-    let cached = Sequence::cached(oid);
-    if cached.as_ref().is_some_and(|it| it.enlisted_in.get() == session::transaction()) {
-        return cached;
-    }
-    add(oid, cached)
+pub(super) fn enlist(oid: Oid, is_volatile: bool) -> Result<Option<Rc<Sequence>>> {
+    let sequence = match Sequence::cached(oid) {
+        Some(known) if known.enlisted_in.get() == session::transaction() => Some(known),
+        // Another extension may allow writes on a standby, where a WAL record would be a PANIC.
+        _ if session::is_standby() => return Err(Error::InRecovery),
+        cached => add(oid, cached),
+    };
+    Ok(sequence.inspect(|it| it.is_volatile.set(is_volatile)))
 }
 
 #[inline(never)]
@@ -39,10 +42,16 @@ fn add(oid: Oid, cached: Option<Rc<Sequence>>) -> Option<Rc<Sequence>> {
 #[inline]
 pub fn log_counters() {
     for used in (0..).map_while(|index| USED.borrow().get(index).cloned()) {
+        let is_volatile = used.is_volatile.get();
         let sequence = if used.is_current() { Some(used) } else { Sequence::find(used.oid) };
         let Some(sequence) = sequence.filter(|it| it.file.needs_wal()) else { continue };
         let mut pinned = sequence.file.pin();
         let mut page = pinned.lock();
+        if is_volatile {
+            // The commit of any row comes later in the WAL, and flushes this too.
+            cover(&mut page, sequence.max);
+            continue;
+        }
         if let Some(lsn) = covering_record(&mut page) {
             drop(page);
             sequence::make_durable(lsn);

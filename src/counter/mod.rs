@@ -11,9 +11,9 @@ use std::rc::Rc;
 
 use autoinc_rules::{self as rules, SharedCounter};
 
-pub use self::highest::highest_id;
+pub use self::highest::{highest_id, is_remote};
 use self::lock::Holder;
-use self::sequence::{Ledger, Sequence};
+use self::sequence::{Sequence, Statistics};
 use crate::catalog::Table;
 use crate::error::{Error, Result};
 use crate::pg::Oid;
@@ -46,21 +46,18 @@ impl Range {
 
     #[inline(always)]
     fn update<T>(&self, page: &mut Page<'_>, change: impl FnOnce(&mut rules::Counter) -> T) -> T {
-        let restarted = truncation::position(self.sequence.oid, page);
-        let before = rules::Counter::new(restarted.unwrap_or(page.next()), self.max);
-        let custody = sequence::custody(page);
-        let mut counter = before.with_custody(custody);
-        let result = change(&mut counter);
+        let mut private = truncation::counter(self.sequence.oid, page);
+        let before =
+            rules::Counter::new(page.next(), self.max).with_custody(sequence::custody(page));
+        let mut counter = before;
+        let result = counter.change(private.as_mut(), change);
+        if let Some(private) = private {
+            truncation::set_counter(self.sequence.oid, private);
+        }
         sequence::set_custody(page, counter.custody());
-        let position = counter.position();
-        if position != before.position() {
-            if restarted.is_some() {
-                truncation::set_position(self.sequence.oid, position);
-            }
-            if restarted.is_none() || position > page.next() {
-                page.set_next(position, self.sequence.min);
-            }
-        } else if counter.custody() != custody {
+        if counter.position() != before.position() {
+            page.set_next(counter.position(), self.sequence.min);
+        } else if counter.custody() != before.custody() {
             page.mark_dirty();
         }
         result
@@ -75,9 +72,22 @@ impl Counter {
     /// For a transaction that stores ids or moves the counter. Its commit will make that durable.
     #[inline(always)]
     pub fn open(table: &Rc<Table>) -> Result<Self> {
-        let mut counter = Self::new(table, journal::enlist(table.sequence), None)?;
+        let mut counter = Self::enlist(table)?;
         counter.derive_if_due()?;
         Ok(counter)
+    }
+
+    /// [`open`](Self::open) for a sequence that has just become a counter, or volatile. It keeps its value
+    /// until the next start-up.
+    pub fn open_as_it_is(table: &Rc<Table>) -> Result<Self> {
+        let mut counter = Self::enlist(table)?;
+        counter.statistics().write(&mut counter.lock().1);
+        Ok(counter)
+    }
+
+    #[inline(always)]
+    fn enlist(table: &Rc<Table>) -> Result<Self> {
+        Self::new(table, journal::enlist(table.sequence, table.is_volatile)?, None)
     }
 
     /// For a look, which leaves no lock behind.
@@ -120,69 +130,73 @@ impl Counter {
     pub fn restart(table: &Rc<Table>, position: u64) -> Result<()> {
         Self::lock_out_others(table.sequence);
         truncation::give_up(table.sequence);
-        let mut counter = Self::new(table, journal::enlist(table.sequence), None)?;
-        let ledger = Ledger { is_barred: false, ..counter.ledger() };
+        let mut counter = Self::enlist(table)?;
+        let statistics = counter.statistics();
         let position = rules::Counter::new(position, counter.max()).position();
         if counter.read().position() != position || counter.awaits_derivation() {
             replace_storage(table.sequence);
         }
         let (range, mut page) = counter.lock();
         page.set_next(position, range.sequence.min);
-        ledger.write(&mut page);
+        statistics.write(&mut page);
         Ok(())
     }
 
     /// [`restart`](Self::restart) for a transaction that has locked every table of the family
     /// exclusively. It makes nobody wait who uses only the sequence.
     pub fn restart_truncated(table: &Rc<Table>, position: u64) -> Result<()> {
-        let mut counter = Self::new(table, journal::enlist(table.sequence), None)?;
+        let mut counter = Self::enlist(table)?;
         let is_ours = Relation::reopen(table.sequence).is_some_and(|it| it.is_locked_exclusively());
         if is_ours || counter.awaits_derivation() {
             return Self::restart(table, position);
         }
         let (range, mut page) = counter.lock();
-        let position = rules::Counter::new(position, range.max).position();
-        if position > page.next() {
-            page.set_next(position, range.sequence.min);
+        let private = rules::Counter::restarted(position, range.max);
+        if private.position() > page.next() {
+            page.set_next(private.position(), range.sequence.min);
         }
-        truncation::begin(table, &range.sequence, &mut page, position);
+        truncation::begin(table, &range.sequence, &mut page, private);
         Ok(())
     }
 
     /// Makes the page tell of a `TRUNCATE` now, for a transaction that goes on to use the sequence
     /// itself, or cannot wait for its commit. Unless it `may_wait`, that may not be possible.
     pub fn settle_truncation(table: &Rc<Table>, may_wait: bool) -> Result<()> {
+        if truncation::pending_on(table.sequence).is_none() {
+            return Ok(());
+        }
         let Ok(mut counter) =
             Self::visit(table, Relation::visit(table.sequence, Lock::RowExclusive))
         else {
             return Ok(());
         };
-        let mut restarted = || truncation::position(table.sequence, &counter.lock().1);
+        let mut restarted = || truncation::counter(table.sequence, &counter.lock().1);
         if restarted().is_none() {
             return Ok(());
         }
         let lock = if may_wait { Relation::visit } else { Relation::try_visit };
         let Some(_alone) = lock(table.sequence, Lock::ShareRowExclusive) else { return Ok(()) };
-        restarted().map_or(Ok(()), |position| Self::restart(table, position))
+        restarted().map_or(Ok(()), |private| Self::restart(table, private.position()))
     }
 
-    /// The ledger of a sequence that DDL is about to give a new page. The table need not be locked.
-    pub fn save_ledger(sequence: Oid) -> Result<Ledger> {
-        volatile::before_use(sequence)?;
+    /// For DDL that is about to give a sequence a new page. The table need not be locked.
+    pub fn save_statistics(sequence: Oid) -> Result<Option<Statistics>> {
+        volatile::derive_if_free(sequence)?;
         truncation::pending_on(sequence).map_or(Ok(()), |it| Self::settle_truncation(&it, true))?;
         let lock = Relation::visit(sequence, Lock::RowExclusive);
         let sequence = lock.as_ref().and_then(|_| Sequence::find(sequence));
-        Ok(sequence.and_then(|it| Ledger::read(&mut it.file.pin().lock())).unwrap_or_default())
+        Ok(sequence.and_then(|it| Statistics::read(&mut it.file.pin().lock())))
     }
 
-    /// Hands the ledger on to the new page. That may have come with `nextval`'s count of values logged
+    /// Hands the statistics on to the new page. That may have come with `nextval`'s count of values logged
     /// in advance, but without their record.
-    pub fn restore_ledger(sequence: Oid, ledger: Ledger) {
-        let Some(sequence) = journal::enlist(sequence) else { return };
+    pub fn restore_statistics(sequence: Oid, statistics: Option<Statistics>) -> Result<()> {
+        let Some(sequence) = journal::enlist(sequence, false)? else { return Ok(()) };
         let mut pinned = sequence.file.pin();
         let mut page = pinned.lock();
         page.distrust_wal();
-        ledger.write(&mut page);
+        statistics.inspect(|it| it.write(&mut page));
+        Ok(())
     }
 
     /// Where a sequence stands, taken as it is.
@@ -213,7 +227,7 @@ impl Counter {
     }
 
     pub fn is_persistent(&self) -> bool {
-        self.range.sequence.persistence == Persistence::Logged
+        self.range.sequence.persistence == Persistence::Logged && !self.table.is_volatile
     }
 
     pub fn read(&mut self) -> rules::Counter {
@@ -221,8 +235,8 @@ impl Counter {
         range.read(&mut page)
     }
 
-    pub fn ledger(&mut self) -> Ledger {
-        Ledger::read_or_new(&mut self.lock().1)
+    pub fn statistics(&mut self) -> Statistics {
+        Statistics::read_or_new(&mut self.lock().1)
     }
 
     #[cold]
@@ -269,27 +283,32 @@ impl Counter {
     }
 
     /// Makes the counter outlast a crash now, for rows that another server may commit before we do.
-    /// A record that is up to `lead` ids ahead serves later statements too, and leaves a gap then.
+    /// Unless it `is_exact`, the record is a ceiling, which serves later statements too.
     #[inline(never)]
-    pub fn secure(&mut self, lead: u64) {
+    pub fn secure(&mut self, is_exact: bool) {
+        let is_exact = is_exact && !self.table.is_volatile;
         let (range, mut page) = self.lock();
-        if !range.sequence.file.needs_wal() {
-            return;
+        if range.sequence.file.needs_wal() {
+            let lsn = sequence::cover(&mut page, if is_exact { 0 } else { range.max });
+            drop(page);
+            make_durable(lsn);
         }
-        let room = rules::Counter::above(Some(range.max)).saturating_sub(page.next());
-        let horizon = page.next() + lead.min(room / 16);
-        let lsn = sequence::covering_record(&mut page)
-            .unwrap_or_else(|| sequence::cover_up_to(&mut page, horizon));
-        drop(page);
-        make_durable(lsn);
     }
 
-    /// Enters a statement's figures in the ledger.
+    /// Takes the place of a ceiling in the WAL, for a counter that is no longer volatile.
+    pub fn log_exactly(&mut self) {
+        let (range, mut page) = self.lock();
+        if range.sequence.file.needs_wal() {
+            page.log();
+        }
+    }
+
+    /// Enters a statement's figures in the statistics.
     #[inline]
     pub fn close(mut self, unused_ids: u64) {
         let lock_waits = self.lock_waits;
         if unused_ids != 0 || lock_waits != 0 {
-            Ledger::add(&mut self.lock().1, unused_ids, lock_waits);
+            Statistics::add(&mut self.lock().1, unused_ids, lock_waits);
         }
     }
 
@@ -300,7 +319,7 @@ impl Counter {
         let mut is_settled = false;
         self.range.sequence.file.change_during_abort(|page| {
             let unused_ids = self.range.update(page, &mut settle);
-            Ledger::add(page, unused_ids, self.lock_waits);
+            Statistics::add(page, unused_ids, self.lock_waits);
             is_settled = true;
         });
         if !is_settled {

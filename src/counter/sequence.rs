@@ -29,6 +29,8 @@ pub(super) struct Sequence {
     pub lowest_id: i64,
     /// The last transaction whose journal it is in.
     pub enlisted_in: Cell<u32>,
+    /// That transaction has used it as a volatile counter.
+    pub is_volatile: Cell<bool>,
     /// The transaction that made its storage. When that ends, the need for WAL may change.
     made_in: Option<u32>,
     is_outdated: Cell<bool>,
@@ -82,6 +84,7 @@ impl Sequence {
             max: options.max,
             lowest_id,
             enlisted_in: Cell::new(0),
+            is_volatile: Cell::new(false),
             made_in: relation.has_new_storage().then(session::transaction),
             is_outdated: Cell::new(false),
         });
@@ -93,23 +96,17 @@ impl Sequence {
 /// What is known of a counter since start-up. It is kept in the spare words of the page, so it takes
 /// no memory of its own and goes when the sequence goes.
 #[derive(Clone, Copy, Default)]
-pub struct Ledger {
+pub struct Statistics {
     pub unused_ids: u64,
     pub lock_waits: u64,
-    /// A volatile counter that could not be derived has been put at its maximum.
-    pub(super) is_barred: bool,
 }
 
-impl Ledger {
+impl Statistics {
     /// `None` unless it has been written since start-up.
     #[inline]
     pub(super) fn read(page: &mut Page<'_>) -> Option<Self> {
-        let [epoch, unused_ids, lock_waits, is_barred, ..] = *page.spare();
-        (epoch == shared().epoch).then_some(Self {
-            unused_ids,
-            lock_waits,
-            is_barred: is_barred != 0,
-        })
+        let [epoch, unused_ids, lock_waits, ..] = *page.spare();
+        (epoch == shared().epoch).then_some(Self { unused_ids, lock_waits })
     }
 
     pub(super) fn read_or_new(page: &mut Page<'_>) -> Self {
@@ -117,32 +114,39 @@ impl Ledger {
     }
 
     pub(super) fn write(self, page: &mut Page<'_>) {
-        let words = [shared().epoch, self.unused_ids, self.lock_waits, self.is_barred.into()];
-        page.spare()[..4].copy_from_slice(&words);
+        let words = [shared().epoch, self.unused_ids, self.lock_waits];
+        page.spare()[..3].copy_from_slice(&words);
         page.mark_dirty();
     }
 
     pub(super) fn add(page: &mut Page<'_>, unused_ids: u64, lock_waits: u64) {
-        let mut ledger = Self::read_or_new(page);
-        ledger.unused_ids = ledger.unused_ids.saturating_add(unused_ids);
-        ledger.lock_waits += lock_waits;
-        ledger.write(page);
+        let mut statistics = Self::read_or_new(page);
+        statistics.unused_ids = statistics.unused_ids.saturating_add(unused_ids);
+        statistics.lock_waits += lock_waits;
+        statistics.write(page);
     }
 }
 
 /// The place in the WAL of a record that is at or above the page's value, if that is the page's last.
 #[inline]
 pub(super) fn covering_record(page: &mut Page<'_>) -> Option<u64> {
-    let [_, _, _, _, lsn, horizon, ..] = *page.spare();
-    (lsn == page.lsn() && page.next() <= horizon).then_some(lsn)
+    let [_, _, _, _, lsn, ceiling, ..] = *page.spare();
+    (lsn == page.lsn() && page.next() <= ceiling).then_some(lsn)
 }
 
-/// Writes such a record, and returns its place.
-pub(super) fn cover_up_to(page: &mut Page<'_>, horizon: u64) -> u64 {
-    page.log_ahead(horizon);
-    let lsn = page.lsn();
-    page.spare()[4..6].copy_from_slice(&[lsn, horizon]);
-    lsn
+/// [`covering_record`], which is written if need be: as a *ceiling*, for a value some way above the page's,
+/// if there is room below `max`. A crash then leaves a gap.
+#[inline]
+pub(super) fn cover(page: &mut Page<'_>, max: i64) -> u64 {
+    const HEADROOM: u64 = 1000;
+    covering_record(page).unwrap_or_else(|| {
+        let room = max.max(0).unsigned_abs().saturating_sub(page.next());
+        let ceiling = page.next() + HEADROOM.min(room / 16);
+        page.log_ahead(ceiling);
+        let lsn = page.lsn();
+        page.spare()[4..6].copy_from_slice(&[lsn, ceiling]);
+        lsn
+    })
 }
 
 #[inline]

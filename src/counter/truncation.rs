@@ -2,13 +2,16 @@
 //!
 //! New storage would let a rollback undo the restart, but needs a lock that conflicts with every
 //! reader of `pg_sequences` and caller of `lastval()`, and a `TRUNCATE` of a serial takes none. So
-//! the transaction, which has the table to itself, counts on a position of its own. The page stays
-//! at least as high, which is right after a rollback, and is lowered once the commit is certain.
+//! the transaction, which has the table to itself, counts on a private counter. The page stays at
+//! least as high, which is right after a rollback, and is lowered once the commit is certain.
 //!
-//! `nextval` and `setval` break the page's seal. The restart is then given up, and leaves a gap.
+//! The page is *sealed* meanwhile, by a flag that `nextval` and `setval` overwrite. If they do, the
+//! restart is given up, and leaves a gap.
 
 use std::cell::RefCell;
 use std::rc::Rc;
+
+use autoinc_rules as rules;
 
 use super::sequence::Sequence;
 use crate::catalog::Table;
@@ -21,7 +24,7 @@ struct Restart {
     table: Rc<Table>,
     sequence: Rc<Sequence>,
     subtransaction: u32,
-    position: u64,
+    counter: rules::Counter,
 }
 
 /// Of several for one counter, the last is in force.
@@ -31,31 +34,33 @@ pub(super) fn begin(
     table: &Rc<Table>,
     sequence: &Rc<Sequence>,
     page: &mut Page<'_>,
-    position: u64,
+    counter: rules::Counter,
 ) {
-    self::position(sequence.oid, page);
+    if !page.is_sealed() {
+        give_up(sequence.oid);
+    }
     page.seal();
     let (table, sequence) = (Rc::clone(table), Rc::clone(sequence));
     let subtransaction = session::subtransaction();
-    RESTARTS.borrow_mut().push(Restart { table, sequence, subtransaction, position });
+    RESTARTS.borrow_mut().push(Restart { table, sequence, subtransaction, counter });
 }
 
-/// Where the counter stands for this transaction, if not where its page says.
+/// The transaction's private counter, if it has one.
 #[inline]
-pub(super) fn position(sequence: Oid, page: &Page<'_>) -> Option<u64> {
-    let position = RESTARTS.borrow().iter().rfind(|it| it.sequence.oid == sequence)?.position;
+pub(super) fn counter(sequence: Oid, page: &Page<'_>) -> Option<rules::Counter> {
+    let counter = RESTARTS.borrow().iter().rfind(|it| it.sequence.oid == sequence)?.counter;
     if !page.is_sealed() {
         give_up(sequence);
         return None;
     }
-    Some(position)
+    Some(counter)
 }
 
 #[cold]
-pub(super) fn set_position(sequence: Oid, position: u64) {
+pub(super) fn set_counter(sequence: Oid, counter: rules::Counter) {
     if let Some(restart) = RESTARTS.borrow_mut().iter_mut().rfind(|it| it.sequence.oid == sequence)
     {
-        restart.position = position;
+        restart.counter = counter;
     }
 }
 
@@ -105,11 +110,11 @@ pub fn commit() {
 #[cold]
 fn lower_pages() {
     let latest = || RESTARTS.borrow_mut().pop();
-    while let Some(Restart { sequence, position, .. }) = latest() {
+    while let Some(Restart { sequence, counter, .. }) = latest() {
         give_up(sequence.oid);
         sequence.file.change_after_commit(|page| {
             if page.is_sealed() {
-                page.set_next(position, sequence.min);
+                page.set_next(counter.position(), sequence.min);
                 if page.is_ahead_of_wal() {
                     page.log();
                 }

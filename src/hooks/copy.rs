@@ -2,7 +2,7 @@
 
 use super::distributed;
 use crate::catalog::{Extension, Table};
-use crate::counter::volatile;
+use crate::counter::{Counter, volatile};
 use crate::error::{Error, Result};
 use crate::neighbours::{self, timescale};
 use crate::pg::catalog;
@@ -23,9 +23,12 @@ pub fn before(mut statement: CopyFrom<'_>, extension: &Extension) -> Result<Verd
     // The statement refuses anybody else.
     let allowed = table.as_ref().filter(|table| catalog::has_any_privilege(table.oid));
     allowed.map_or(Ok(()), volatile::before_write)?;
+    // With its trigger disabled it draws from the sequence, as a serial does.
+    let plain = allowed.filter(|table| !table.is_active());
+    plain.map_or(Ok(()), |table| Counter::settle_truncation(table, false))?;
     let table = table.filter(|table| table.is_active() && !timescale::is_chunk(table.oid));
     if let Some(table) = table.as_ref().filter(|table| neighbours::routes_rows_of(table.oid)) {
-        return run_as_insert(&statement, table, extension).map(Verdict::Copied);
+        return run_as_insert(&statement, table, extension).map(|count| Verdict::Done(Some(count)));
     }
     frames::begin(Origin::Sent, true);
     if let Some(table) = table {

@@ -91,6 +91,9 @@ pub fn prepare(
 /// A cascade changes a shard's rows without a word to the coordinator, so it must not change ids.
 pub fn check_shard_update(trigger: &TriggerCall<'_>) -> Result<()> {
     let shard = trigger.table();
+    if !citus::may_be_shard(shard) {
+        return Ok(());
+    }
     let column = trigger.column().and_then(|it| IdColumn::new(&Relation::reopen(shard)?, it));
     let is_changed = |&it: &IdColumn| trigger.row().id(it) != trigger.updated_row().id(it);
     if column.filter(is_changed).is_some_and(|it| citus::follows_other_table(shard, it.number)) {

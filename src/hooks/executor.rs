@@ -35,14 +35,13 @@ pub fn end() -> Result<()> {
 
 #[inline]
 pub fn started(execution: Execution<'_>) -> Result<()> {
+    if truncation::is_any_pending() {
+        settle_truncations(execution)?;
+    }
     let mut is_managed = false;
-    for (relation, is_sequence) in execution.targets_and_sequences() {
-        if is_sequence {
-            before_use(relation)?;
-        } else if let Some(table) = Table::find(relation) {
-            volatile::before_write(&table)?;
-            is_managed = true;
-        }
+    for table in execution.targets().filter_map(Table::find) {
+        volatile::before_write(&table)?;
+        is_managed = true;
     }
     if !execution.may_store() {
         return Ok(());
@@ -60,7 +59,7 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
 #[inline]
 pub fn compiling(callee: Callee) -> Result<()> {
     match callee {
-        Callee::Sequence(_) => volatile::before_any_use()?,
+        Callee::Sequence => volatile::derive_unlogged()?,
         Callee::Lastval if citus::is_internal_session() => {}
         Callee::Lastval => insert_id::define_lastval()?,
         Callee::Added(function) => before_added_call(function),
@@ -79,9 +78,9 @@ fn before_added_call(function: Oid) {
     });
 }
 
-#[inline(never)]
-fn before_use(sequence: Oid) -> Result<()> {
-    volatile::before_use(sequence)?;
-    truncation::pending_on(sequence)
-        .map_or(Ok(()), |table| Counter::settle_truncation(&table, false))
+/// A plain use of a sequence would give its restart up, so the page is made to tell of that first.
+#[cold]
+fn settle_truncations(execution: Execution<'_>) -> Result<()> {
+    let mut tables = execution.sequences_named().filter_map(truncation::pending_on);
+    tables.try_for_each(|table| Counter::settle_truncation(&table, false))
 }

@@ -1,19 +1,18 @@
 //! Where PostgreSQL calls us: its hooks, and the trigger functions.
 
-mod alter_sequence;
-mod alter_table;
 mod conversion;
 mod copy;
-mod create_table;
+mod ddl;
 mod distributed;
 mod executor;
 mod planner;
+mod prelude;
 mod triggers;
 mod truncate;
 mod utility;
 
 use crate::catalog;
-use crate::counter::{Counter, journal, lock, sequence, truncation, volatile};
+use crate::counter::{Counter, journal, lock, sequence, truncation};
 use crate::error::Result;
 use crate::neighbours::{citus, timescale};
 use crate::pg::Oid;
@@ -38,7 +37,7 @@ struct Engine;
 impl Hooked for Engine {
     const HOOKS: Hooks = Hooks {
         plan: planner::plan,
-        sees_every_query: citus::is_loaded,
+        sees_every_query: || citus::is_loaded() || truncation::is_any_pending(),
         start: executor::start,
         started: executor::started,
         end: executor::end,
@@ -47,8 +46,8 @@ impl Hooked for Engine {
         unreferenced: frames::note_unreferenced,
         compiling: executor::compiling,
         utility: utility::before,
+        touched: ddl::touch,
         truncating: truncate::before_table,
-        dropping_database: volatile::forget_database,
         before_commit,
         committed: truncation::commit,
         abort,
@@ -87,6 +86,7 @@ fn abort() {
     frames::unwind();
     deferred::abort();
     truncation::abort();
+    ddl::abort();
 }
 
 #[inline]

@@ -17,11 +17,10 @@ static TRUNCATED: BackendLocal<RefCell<Vec<Oid>>> = BackendLocal::new(RefCell::n
 
 #[inline(never)]
 pub fn before_table(table: Oid) -> Result<()> {
-    if family::counter_of(table).is_some() {
-        hooks::watch_commit();
-        TRUNCATED.borrow_mut().push(table);
-    }
-    volatile::before_ddl(table)
+    let Some(sequence) = family::counter_of(table) else { return Ok(()) };
+    hooks::watch_commit();
+    TRUNCATED.borrow_mut().push(table);
+    volatile::derive_if_free(sequence).map(drop)
 }
 
 #[inline]
@@ -43,9 +42,11 @@ pub fn before(extension: Extension) -> Epilogue {
         TRUNCATED.borrow_mut().truncate(earlier);
         let is_left = |&oid: &Oid| {
             let triggers = extension.triggers_on(oid);
-            let has_fired =
-                triggers.iter().any(|(role, it)| *role == Role::Reset && it.enabled.fires_now());
-            if has_fired { neighbours::routes_rows_of(oid) } else { settings::emulates() }
+            match triggers.iter().find(|(role, _)| *role == Role::Reset) {
+                Some((_, it)) if it.enabled.fires_now() => neighbours::routes_rows_of(oid),
+                Some(_) => settings::emulates(),
+                None => true,
+            }
         };
         let tables = tables.into_iter().filter(|&oid| is_locked(oid)).filter(is_left);
         tables.filter_map(Table::find).filter(|it| it.is_root()).try_for_each(|it| restart(&it))
@@ -60,7 +61,7 @@ fn restart(table: &Rc<Table>) -> Result<()> {
         return Ok(());
     }
     // A trigger may have inserted rows since.
-    let floor = schema::floor(table.root, &table.column_name);
+    let floor = schema::counter::lowest_position(table.root, &table.column_name, table.sequence);
     Counter::restart_truncated(table, start.unwrap_or(1).max(floor))
 }
 

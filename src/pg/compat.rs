@@ -64,20 +64,6 @@ pub fn owns_relation(relation: Oid) -> bool {
     }
 }
 
-pub fn owns_extension(extension: Oid) -> bool {
-    // SAFETY: Catalog lookups, which raise an error for an unknown OID.
-    unsafe {
-        #[cfg(feature = "pg15")]
-        return pg_sys::pg_extension_ownercheck(extension, pg_sys::GetUserId());
-        #[cfg(not(feature = "pg15"))]
-        return pg_sys::object_ownercheck(
-            pg_sys::ExtensionRelationId,
-            extension,
-            pg_sys::GetUserId(),
-        );
-    }
-}
-
 /// Whether the current user may both name and call a function.
 pub fn may_call(function: Oid) -> bool {
     let (usage, execute) = (pg_sys::ACL_USAGE, pg_sys::ACL_EXECUTE);

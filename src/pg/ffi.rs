@@ -7,6 +7,7 @@ use pgrx::pg_sys::{self, Oid};
 pub const INTERNAL_LANGUAGE: Oid = Oid::from_u32(12);
 pub const C_LANGUAGE: Oid = Oid::from_u32(13);
 pub const SQL_LANGUAGE: Oid = Oid::from_u32(14);
+pub const BOOTSTRAP_SUPERUSER: Oid = Oid::from_u32(10);
 pub const PG_READ_SERVER_FILES: Oid = Oid::from_u32(4569);
 pub const PG_EXECUTE_SERVER_PROGRAM: Oid = Oid::from_u32(4571);
 pub const PG_READ_ALL_DATA: Oid = Oid::from_u32(6181);
@@ -35,6 +36,7 @@ macro_rules! guarded_functions {
 
 guarded_functions! {
     fn nextval_internal(relid: Oid, check_permissions: bool) -> i64;
+    fn get_default_partition_oid(parent: Oid) -> Oid;
     fn ResetSequence(relid: Oid);
     fn coerce_to_target_type(
         parser: *mut pg_sys::ParseState, value: *mut pg_sys::Node, from: Oid, to: Oid, modifier: i32,
@@ -53,6 +55,8 @@ pub mod bare {
         pub fn GetCurrentSubTransactionId() -> pg_sys::SubTransactionId;
         pub fn GetTopTransactionIdIfAny() -> pg_sys::TransactionId;
         pub fn IsTransactionState() -> bool;
+        pub fn RecoveryInProgress() -> bool;
+        pub fn GetXLogReplayRecPtr(timeline: *mut pg_sys::TimeLineID) -> pg_sys::XLogRecPtr;
         pub fn GetRedoRecPtr() -> pg_sys::XLogRecPtr;
         pub fn LockBuffer(buffer: pg_sys::Buffer, mode: c_int);
         pub fn MarkBufferDirty(buffer: pg_sys::Buffer);
@@ -96,6 +100,7 @@ pub mod bare {
 
     // These may `longjmp`, so their callers have nothing to drop.
     unsafe extern "C" {
+        pub fn GetCommandLogLevel(tree: *mut pg_sys::Node) -> pg_sys::LogStmtLevel::Type;
         pub fn errstart(elevel: c_int, domain: *const c_char) -> bool;
         pub fn errcode(sqlerrcode: c_int) -> c_int;
         pub fn errmsg(fmt: *const c_char, ...) -> c_int;

@@ -1,15 +1,69 @@
-//! Making a column managed: first working out the result, then the DDL that gets there.
+//! Making a column managed, by first working out the result and then the DDL that gets there, and making it
+//! plain again.
 
-use super::members::{self, Newcomer};
-use super::{Candidate, floor, set_persistent, triggers};
-use crate::catalog::{Mark, Table, family};
+use super::candidate::Candidate;
+use super::counter::{self, floor};
+use super::definition::Key;
+use super::index::Index;
+use super::{locking, members, triggers};
+use crate::catalog::{Mark, Table, Traits, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
 use crate::pg::Oid;
-use crate::pg::catalog::{self, SequenceOptions};
+use crate::pg::catalog::relation::Lock;
+use crate::pg::catalog::{self, AsOf};
 use crate::pg::utils::sql;
 use crate::settings;
+
+/// Manages a column. The table's writers wait until the transaction ends.
+pub fn attach(table: Oid, column: &str, index: Index, options: Options) -> Result<Attachment> {
+    let attachment = lock_and_plan(table, column, index, options)?;
+    if attachment.candidate.managed.is_some() {
+        attachment.candidate.make_serial()?;
+        attachment.set_counter()?;
+    } else {
+        let traits =
+            Traits { is_volatile: attachment.persistent == Some(false), is_provisional: false };
+        attachment.define(traits, || attachment.set_counter())?;
+    }
+    Ok(attachment)
+}
+
+/// [`attach`] for the counter of a managed column, whose definition stays as it is.
+pub(super) fn adjust(table: Oid, column: &str, options: Options) -> Result<()> {
+    lock_and_plan(table, column, Index::Optional, options)?.set_counter()
+}
+
+fn lock_and_plan(table: Oid, column: &str, index: Index, options: Options) -> Result<Attachment> {
+    let relation = locking::lock_own_table(table, Lock::ShareRowExclusive)?;
+    let candidate = Candidate::examine(&relation, column, index)?;
+    candidate.sequence.inspect(|&it| Counter::lock_out_others(it));
+    Attachment::plan(candidate, options)
+}
+
+/// Leaves an ordinary serial or identity column, for good. The caller has locked the table.
+pub fn detach(oid: Oid) -> Result<()> {
+    match Table::require(oid) {
+        Ok(table) => {
+            Counter::settle_truncation(&table, true)?;
+            crate::counter::volatile::before_write(&table)?;
+            Mark::Detached.set(table.sequence, true);
+            Key::read(oid, table.column.number, AsOf::Now).inspect(|key| make_plain(oid, key));
+        }
+        Err(Error::Incomplete { .. }) => triggers::drop_all(oid),
+        Err(error) => return Err(error),
+    }
+    Ok(())
+}
+
+/// `key` is what the table has counted with.
+pub(super) fn make_plain(table: Oid, key: &Key) {
+    locking::with_owners_rights(table, || {
+        triggers::drop_all(table);
+        counter::leave_durable(table, &key.column.name, key.sequence);
+    });
+}
 
 /// Where the counter goes. It never goes below the ids in the table.
 #[derive(Clone, Copy, Default)]
@@ -62,7 +116,12 @@ impl Attachment {
         let (current, current_max) = before.unwrap_or((1, type_max));
         let max = options.max_value.unwrap_or(current_max);
 
-        let floor = floor(candidate.table, &candidate.column.name);
+        let floor = match (options.start, candidate.sequence) {
+            (Start::Exactly(_), Some(it)) => {
+                counter::lowest_position(candidate.table, &candidate.column.name, it)
+            }
+            _ => floor(candidate.table, &candidate.column.name),
+        };
         let kept = if matches!(options.start, Start::Exactly(_)) { 1 } else { current };
         let lowest = (floor.max(kept) - 1).max(1).cast_signed();
         if !(lowest..=type_max).contains(&max) {
@@ -99,66 +158,41 @@ impl Attachment {
         self.candidate.managed.is_none() || self.before != Some((self.position, self.max_value))
     }
 
-    /// Gives the column and its family what they lack, and sets the counter.
-    /// The caller has locked the table and its
-    /// sequence, since before [`plan`](Self::plan).
-    pub(super) fn carry_out(&self) -> Result<()> {
-        let candidate = &self.candidate;
-        if candidate.managed.is_some() {
-            candidate.make_serial()?;
-            return self.set_counter();
-        }
+    /// Gives a plain column and its family what they lack. `start` sets the counter once there is one. The
+    /// caller has locked out the table's writers, since before [`plan`](Self::plan).
+    pub(super) fn define(&self, traits: Traits, start: impl FnOnce() -> Result<()>) -> Result<()> {
+        let Candidate { table, column, .. } = &self.candidate;
         let mut children = Vec::new();
-        for oid in family::members(candidate.table).split_off(1) {
+        for oid in family::members(*table).split_off(1) {
             match Table::find(oid).filter(|it| it.is_root()) {
-                Some(own) if own.column_name == candidate.column.name => {
-                    children.push(Newcomer::giving_up(&own)?)
+                Some(own) if own.column_name == column.name => {
+                    Counter::inspect(&own)?;
+                    triggers::drop_all(oid);
+                    children.push((oid, Some(own.sequence)));
                 }
                 None if catalog::relation(oid).is_some_and(|it| !it.is_partition) => {
-                    children.push(Newcomer::plain(oid))
+                    children.push((oid, None))
                 }
                 _ => {}
             }
         }
-        Mark::Detached.set(candidate.make_serial()?, false);
-        triggers::create_all(candidate.table, &candidate.column.name)?;
-        self.set_counter()?;
-        children.into_iter().try_for_each(Newcomer::admit)?;
-        members::check_one_family(candidate.table)
+        Mark::Detached.set(self.candidate.make_serial()?, false);
+        triggers::create_all(*table, &column.name, traits)?;
+        start()?;
+        children.into_iter().try_for_each(|(oid, former)| members::admit(oid, former))?;
+        members::check_one_family(*table)
     }
 
-    pub(super) fn set_counter(&self) -> Result<()> {
-        let candidate = &self.candidate;
-        let table = Table::require(candidate.table)?;
-        let sequence = table.sequence;
-        let is_in_shape = |it: SequenceOptions| {
-            (it.width, it.max) == (candidate.width, self.max_value)
-                && self.min_value.is_none_or(|min| min == it.min)
-        };
-        if !catalog::sequence_options(sequence).is_some_and(is_in_shape) {
-            let ledger =
-                candidate.managed.as_ref().map(|_| Counter::save_ledger(sequence)).transpose()?;
-            self.resize(sequence);
-            Counter::restore_ledger(sequence, ledger.unwrap_or_default());
+    fn set_counter(&self) -> Result<()> {
+        let table = Table::require(self.candidate.table)?;
+        if self.candidate.managed.is_none() {
+            Counter::open_as_it_is(&table)?;
         }
-        Counter::restart(&table, self.position)?;
-        self.persistent.map_or(Ok(()), |persistent| set_persistent(&table, persistent))
-    }
-
-    /// This restarts the sequence too, because its present value may not fit.
-    fn resize(&self, sequence: Oid) {
-        let Some(present) = catalog::sequence_options(sequence) else { return };
-        let (start, lowest) =
-            (present.start.min(self.max_value), -self.candidate.width.max_value() - 1);
-        // A signed range that reached its type's end, or that came with a narrower type, follows the type.
-        let is_outgrown = present.min < 0 && present.width != self.candidate.width;
-        let min =
-            self.min_value.unwrap_or(if is_outgrown { lowest } else { present.min }).min(start);
-        let (width, max) = (self.candidate.width.type_name(), self.max_value);
-        super::alter_sequence(
-            sequence,
-            &format!("AS pg_catalog.{width} MINVALUE {min} MAXVALUE {max} START {start} RESTART"),
-        );
+        counter::resize(table.sequence, self.candidate.width, self.min_value, self.max_value)?;
+        // The first statement on a Citus table waits for the workers' transactions, which may have added rows.
+        let late = table.is_distributed.then(|| floor(table.oid, &table.column_name));
+        Counter::restart(&table, self.position.max(late.unwrap_or(1)))?;
+        self.persistent.map_or(Ok(()), |persistent| counter::set_persistent(&table, persistent))
     }
 }
 
@@ -166,7 +200,10 @@ impl Candidate {
     /// Row security may hide such rows. `SET NOT NULL` then finds them.
     fn has_null_ids(&self) -> bool {
         let (table, column) = (sql::relation(self.table), sql::identifier(&self.column.name));
-        sql::execute(&format!("SELECT FROM {table} WHERE {column} IS NULL LIMIT 1")) != 0
+        let query = format!(
+            "SELECT (SELECT 1::pg_catalog.int8 FROM {table} WHERE {column} IS NULL LIMIT 1)"
+        );
+        sql::bigint(&query).is_some()
     }
 
     /// Adds whatever the column lacks to be a serial column. Returns its sequence.
@@ -178,17 +215,17 @@ impl Candidate {
             let owner = |oid| catalog::relation(oid).map(|facts| facts.owner);
             if let Some(role) = owner(self.table).filter(|&role| Some(role) != owner(sequence)) {
                 let role = sql::identifier(&catalog::role_name(role));
-                sql::execute(&format!("ALTER SEQUENCE {name} OWNER TO {role}"));
+                sql::step(&format!("ALTER SEQUENCE {name} OWNER TO {role}"));
             }
-            sql::execute(&format!("ALTER SEQUENCE {name} OWNED BY {table}.{column}"));
+            sql::step(&format!("ALTER SEQUENCE {name} OWNED BY {table}.{column}"));
         }
         if self.lacks_default {
             // Citus allows none on a distribution column, and only the coordinator needs one.
-            let set = || set_default(self.table, &self.column.name, sequence);
+            let set = || members::set_default(self.table, &self.column.name, sequence);
             if citus::is_distributed(self.table) { citus::on_this_node(set) } else { set() }
         }
         if !self.column.not_null {
-            sql::execute(&format!("ALTER TABLE {table} ALTER {column} SET NOT NULL"));
+            sql::step(&format!("ALTER TABLE {table} ALTER {column} SET NOT NULL"));
         }
         Ok(sequence)
     }
@@ -199,16 +236,7 @@ impl Candidate {
         let table = catalog::relation_name(self.table);
         let name = catalog::choose_sequence_name(schema, &table, &self.column.name);
         let (qualified, width) = (sql::qualified(schema, &name), self.width.type_name());
-        sql::execute(&format!("CREATE SEQUENCE {qualified} AS pg_catalog.{width}"));
+        sql::step(&format!("CREATE SEQUENCE {qualified} AS pg_catalog.{width}"));
         catalog::relation_in(schema, &name).ok_or_else(missing)
     }
-}
-
-pub(super) fn set_default(table: Oid, column: &str, sequence: Oid) {
-    sql::execute(&format!(
-        "ALTER TABLE {} ALTER {} SET DEFAULT pg_catalog.nextval({}::pg_catalog.regclass)",
-        sql::relation(table),
-        sql::identifier(column),
-        sql::literal(&sql::relation(sequence)),
-    ));
 }

@@ -2,13 +2,14 @@
 
 use std::rc::Rc;
 
-use super::Index;
+use super::index::Index;
+use super::locking::check_table;
 use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Relation};
 use crate::pg::catalog::types::Width;
-use crate::pg::catalog::{self, AsOf, Class, Kind};
+use crate::pg::catalog::{self, AsOf, Class, SequenceOptions, column};
 
 /// A column that has passed every check on its definition.
 pub struct Candidate {
@@ -81,40 +82,36 @@ impl Candidate {
     }
 }
 
-pub(super) fn check_table(relation: &Relation) -> Result<()> {
-    let (facts, table) = (relation.facts(), relation.name());
-    if !matches!(facts.kind, Kind::Table | Kind::PartitionedTable)
-        || facts.belongs_to_other_session()
-    {
-        Err(Error::NotATable { relation: table })
-    } else if facts.is_partition {
-        Err(Error::IsPartition { table })
-    } else if let Some(child) = Table::find(relation.oid()).filter(|it| !it.is_root()) {
-        Err(Error::IsChild { table, root: child.name() })
-    } else {
-        Ok(())
-    }
+pub(super) fn check_sequence(sequence: Oid) -> Result<SequenceOptions> {
+    let options = catalog::sequence_options(sequence).ok_or("is not a sequence");
+    (options.and_then(|it| fault_of(it).map_or(Ok(it), Err)))
+        .map_err(|fault| Error::UnfitSequence { sequence: catalog::relation_name(sequence), fault })
 }
 
-pub fn check_sequence(sequence: Oid) -> Result<()> {
-    let fault = match catalog::sequence_options(sequence) {
-        None => "is not a sequence",
-        Some(options) if options.cycles => "cycles",
-        Some(options) if options.cache != 1 => "caches values",
-        Some(options) if options.increment != 1 => "does not count in steps of 1",
-        Some(options) if options.max < 1 => "has no positive values",
-        Some(_) => return Ok(()),
-    };
-    Err(Error::UnfitSequence { sequence: catalog::relation_name(sequence), fault })
+/// Why a sequence cannot be a counter.
+pub(super) fn fault_of(options: SequenceOptions) -> Option<&'static str> {
+    match options {
+        SequenceOptions { cycles: true, .. } => Some("cycles"),
+        _ if options.cache != 1 => Some("caches values"),
+        _ if options.increment != 1 => Some("does not count in steps of 1"),
+        _ if options.max < 1 => Some("has no positive values"),
+        _ => None,
+    }
 }
 
 /// The column may share its sequence with its own copies in the family, and with nothing else.
 fn check_not_shared(sequence: Oid, relation: &Relation, column: &Column) -> Result<()> {
     let owner =
         catalog::sequence_owner(sequence).filter(|&it| it != (relation.oid(), column.number));
+    // A schema that names one sequence so may well do it in several places.
+    let is_by_name = relation.default_of(column) == ColumnDefault::NextvalByName(sequence);
+    let suspects =
+        if is_by_name { column::defaults_naming(&[sequence], AsOf::Now) } else { Vec::new() };
     let user = owner
         .map(|(table, number)| catalog::describe(Class::Relation, table, number.into()))
-        .or_else(|| family::other_user(relation.oid(), &column.name, sequence, AsOf::Now));
+        .or_else(|| {
+            family::other_user_among(suspects, relation.oid(), &column.name, sequence, AsOf::Now)
+        });
     user.map_or(Ok(()), |user| {
         Err(Error::SharedSequence { sequence: catalog::relation_name(sequence), user })
     })

@@ -1,13 +1,13 @@
 //! Our triggers on a table. The caller of each function has locked it.
 
-use super::{candidate, check_owner};
-use crate::catalog::{Extension, Role, Table, family};
+use super::{candidate, locking};
+use crate::catalog::{Extension, Role, Table, Traits, family};
 use crate::error::{Error, Result};
 use crate::neighbours::{citus, pglogical};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::catalog::trigger::{self, Enabled, Firing, Trigger};
-use crate::pg::catalog::{self, Persistence, inheritance};
+use crate::pg::catalog::{self, AsOf, Persistence, inheritance};
 use crate::pg::utils::{session, sql};
 
 /// In the order of [`Role::ALL`]. Triggers fire in name order, and `~` is the last printable ASCII
@@ -15,22 +15,72 @@ use crate::pg::utils::{session, sql};
 const NAMES: [&str; 3] = ["~autoinc_insert", "autoinc_update", "autoinc_truncate"];
 
 fn execute(statement: &str) {
-    citus::allowing_triggers(|| sql::execute(statement));
+    citus::allowing_triggers(|| sql::step(statement));
 }
 
 pub fn ours(table: Oid) -> Vec<(Role, Trigger)> {
     Extension::with(|extension| extension.triggers_on(table)).unwrap_or_default()
 }
 
-/// Whether one of ours is disabled here or below. `None` for a table that has none.
-pub fn are_any_disabled(table: Oid) -> Option<bool> {
-    let is_disabled = |oid| ours(oid).iter().any(|(_, it)| it.enabled == Enabled::Never);
-    (!ours(table).is_empty()).then(|| family::members(table).into_iter().any(is_disabled))
+/// Whether we may have given a trigger this name. Those that have one come and go together.
+pub fn is_own_name(name: &str) -> bool {
+    let stem = name.trim_start_matches(|it| it >= '~');
+    NAMES.iter().chain([&pglogical::TRIGGER_NAME]).any(|own| own.trim_start_matches('~') == stem)
 }
 
-pub(super) fn create_all(table: Oid, column: &str) -> Result<()> {
+pub(super) fn has_own_name((_, trigger): &(Role, Trigger)) -> bool {
+    is_own_name(&trigger.name)
+}
+
+pub(super) fn create_all(table: Oid, column: &str, traits: Traits) -> Result<()> {
+    set_traits(table, traits);
     create_missing(table, &Role::ALL, column);
     keep_last(table)
+}
+
+/// Adds the others to a trigger that somebody has created on a root, if it is clear which column they are for.
+pub(super) fn complete(table: Oid, column: Option<i16>) {
+    let serials = catalog::columns_with_sequences(table, AsOf::Now);
+    let column = column.or(serials.first().copied().filter(|_| serials.len() == 1));
+    let is_root = inheritance::parents(table, AsOf::Now).is_empty();
+    if let Some(name) = column
+        .filter(|it| is_root && serials.contains(it))
+        .and_then(|it| catalog::column_name(table, it))
+    {
+        create_missing(table, &Role::ALL, &name);
+    }
+}
+
+/// A temporary table's counter lasts as long as the table, and so is not volatile.
+pub(super) fn set_traits(table: Oid, traits: Traits) {
+    let is_temporary = catalog::persistence(table) == Some(Persistence::Temporary);
+    let (traits, present) =
+        (Traits { is_volatile: traits.is_volatile && !is_temporary, ..traits }, ours(table));
+    if Traits::of(&present) != traits {
+        let reset = present.into_iter().find(|(role, _)| *role == Role::Reset).map(|(_, it)| it);
+        let name = reset.as_ref().map_or(NAMES[Role::Reset as usize], |it| &it.name);
+        create(table, Role::Reset, name, None, traits);
+        set_enabled(table, name, reset.as_ref().is_none_or(|it| it.enabled != Enabled::Never));
+    }
+}
+
+/// Creates a trigger on the column again, unless that has been dropped or the table is in no family now.
+pub(super) fn put_back(table: Oid, trigger: &Trigger) {
+    let is_counted = |&number: &i16| {
+        family::counter_of(table).is_some() || catalog::owned_sequence(table, number).is_some()
+    };
+    let Some(number) = trigger.columns.first().copied() else { return };
+    let column = Relation::reopen(table).and_then(|it| it.column(number));
+    let Some(column) =
+        column.filter(|_| is_counted(&number) || inheritance::parents(table, AsOf::Now).is_empty())
+    else {
+        return;
+    };
+    // A hypertable gives its chunks their triggers.
+    if ours(table).iter().all(|(_, it)| it.name != trigger.name) {
+        create(table, Role::Follow, &trigger.name, Some(&column.name), Traits::default());
+    }
+    set_enabled(table, &trigger.name, trigger.enabled != Enabled::Never);
 }
 
 /// For an inheritance child and its own children, to which PostgreSQL copies no triggers.
@@ -45,10 +95,10 @@ pub(super) fn create_below(child: Oid, column: &str) {
 fn create_missing(table: Oid, roles: &[Role], column: &str) {
     let present = ours(table);
     for &role in roles.iter().filter(|&&role| present.iter().all(|(other, _)| *other != role)) {
-        create(table, role, NAMES[role as usize], Some(column));
+        create(table, role, NAMES[role as usize], Some(column), Traits::default());
     }
     if pglogical::is_installed() && !present.iter().any(follows_every_update) {
-        create(table, Role::Follow, pglogical::TRIGGER_NAME, None);
+        create(table, Role::Follow, pglogical::TRIGGER_NAME, None, Traits::default());
     }
     fire_always(table);
 }
@@ -61,26 +111,27 @@ fn follows_every_update((role, trigger): &(Role, Trigger)) -> bool {
 }
 
 /// After an extension has been installed or updated, which may need a trigger more.
-pub fn complete_all() -> Result<()> {
+pub fn complete_all() {
     let function = Extension::with(|it| it.trigger(Role::Assign));
     let Some(function) =
         function.filter(|_| pglogical::is_installed() && !session::is_restoring_dump())
     else {
-        return Ok(());
+        return;
     };
     for table in trigger::tables_calling(function) {
         let facts = catalog::relation(table)
             .filter(|it| !it.is_partition && !it.belongs_to_other_session());
-        if let Some(facts) = facts.filter(|_| !ours(table).iter().any(follows_every_update)) {
-            session::as_user(facts.owner, || create_missing(table, &[], ""));
+        if facts.is_some() && !ours(table).iter().any(follows_every_update) {
+            locking::with_owners_rights(table, || create_missing(table, &[], ""));
         }
     }
-    Ok(())
 }
 
 /// `column` is for the `UPDATE OF` list.
-pub fn create(table: Oid, role: Role, name: &str, column: Option<&str>) {
+fn create(table: Oid, role: Role, name: &str, column: Option<&str>, traits: Traits) {
     let Some(function) = Extension::with(|it| sql::function(it.trigger(role))) else { return };
+    let or_replace =
+        if ours(table).iter().any(|(_, it)| it.name == name) { "OR REPLACE " } else { "" };
     let (table, name) = (sql::relation(table), sql::identifier(name));
     let firing = match role {
         Role::Assign => format!("BEFORE INSERT ON {table} FOR EACH ROW"),
@@ -90,7 +141,10 @@ pub fn create(table: Oid, role: Role, name: &str, column: Option<&str>) {
         }
         Role::Reset => format!("AFTER TRUNCATE ON {table}"),
     };
-    execute(&format!("CREATE TRIGGER {name} {firing} EXECUTE FUNCTION {function}()"));
+    let arguments = traits.words().map(sql::literal).collect::<Vec<_>>().join(", ");
+    execute(&format!(
+        "CREATE {or_replace}TRIGGER {name} {firing} EXECUTE FUNCTION {function}({arguments})"
+    ));
 }
 
 pub fn drop(table: Oid, trigger: &Trigger) {
@@ -115,13 +169,14 @@ fn drop_own(table: Oid) {
     }
 }
 
-pub fn disable(table: Oid, name: &str) {
+fn set_enabled(table: Oid, name: &str, is_enabled: bool) {
+    let action = if is_enabled { "ENABLE ALWAYS" } else { "DISABLE" };
     let (table, name) = (sql::relation(table), sql::identifier(name));
-    execute(&format!("ALTER TABLE {table} DISABLE TRIGGER {name}"));
+    execute(&format!("ALTER TABLE {table} {action} TRIGGER {name}"));
 }
 
 /// Makes those that are enabled fire on a replica too, which a plain `ENABLE TRIGGER` undoes.
-pub fn fire_always(table: Oid) {
+pub(super) fn fire_always(table: Oid) {
     let clauses: Vec<_> = ours(table)
         .into_iter()
         .filter(|(_, trigger)| matches!(trigger.enabled, Enabled::OnOrigin | Enabled::OnReplica))
@@ -133,8 +188,18 @@ pub fn fire_always(table: Oid) {
     }
 }
 
+/// Whether a statement has added a BEFORE INSERT trigger, or renamed one.
+pub(super) fn have_others_changed(table: Oid, before: AsOf) -> bool {
+    let names = |as_of| -> Vec<_> {
+        let all = trigger::as_of(table, as_of).into_iter();
+        all.filter(|it| it.firing.includes(Firing::BEFORE_INSERT_ROW)).map(|it| it.name).collect()
+    };
+    let now = names(AsOf::Now);
+    now.len() > 1 && now != names(before)
+}
+
 /// Renames the assigning trigger if a user's BEFORE trigger, here or below, sorts after it.
-pub fn keep_last(table: Oid) -> Result<()> {
+pub(super) fn keep_last(table: Oid) -> Result<()> {
     let Some(managed) = Table::find(table) else { return Ok(()) };
     for member in family::members(table) {
         let Some((assign, latecomer)) = find_latecomer(member) else { continue };
@@ -148,8 +213,7 @@ pub fn keep_last(table: Oid) -> Result<()> {
             sql::identifier(&format!("{prefix}{}", NAMES[0])),
         );
         // The TRIGGER privilege is enough to create a trigger, but not to rename ours.
-        let owner = catalog::relation(original).map_or(session::user(), |facts| facts.owner);
-        session::as_user(owner, || execute(&rename));
+        locking::with_owners_rights(original, || execute(&rename));
         if let Some((_, trigger)) = find_latecomer(member) {
             return Err(Error::TriggerSortsLast { trigger });
         }
@@ -170,16 +234,16 @@ fn find_latecomer(table: Oid) -> Option<(String, String)> {
 
 /// Checks a trigger on one of our functions that somebody else has created, as a restore does.
 /// They arrive one by one, and in any order.
-pub fn accept(oid: Oid, role: Role) -> Result<()> {
+pub(super) fn check_new(oid: Oid, role: Role) -> Result<()> {
     let Some(relation) = Relation::reopen(oid) else { return Ok(()) };
-    check_owner(oid)?;
+    locking::check_owner(oid)?;
     // An inheritance child's may come before those of the table that has the counter.
     // So may those of a table that Citus is making, and its shards never get one.
     let is_child =
-        !relation.facts().is_partition && !inheritance::parents(oid, catalog::AsOf::Now).is_empty();
+        !relation.facts().is_partition && !inheritance::parents(oid, AsOf::Now).is_empty();
     let may_lack_counter = is_child || citus::is_installed();
     if !is_child {
-        candidate::check_table(&relation)?;
+        locking::check_table(&relation)?;
     }
     let is_extra =
         |it: &(Role, Trigger)| it.1.name == pglogical::TRIGGER_NAME && follows_every_update(it);
@@ -194,21 +258,12 @@ pub fn accept(oid: Oid, role: Role) -> Result<()> {
     if let [column] = trigger.columns[..] {
         relation.column(column).and_then(|column| column.width).ok_or_else(no_counter)?;
         match catalog::owned_sequence(oid, column) {
-            Some(sequence) => candidate::check_sequence(sequence)?,
+            Some(sequence) => candidate::check_sequence(sequence).map(|_| ())?,
             None if may_lack_counter => {}
             None => return Err(no_counter()),
         }
     } else if !may_lack_counter && !catalog::owns_any_sequence(oid) {
         return Err(no_counter());
-    }
-
-    let Some(table) = Table::find(oid).filter(|it| it.is_root() && role != Role::Reset) else {
-        return Ok(());
-    };
-    family::members(oid).into_iter().for_each(catalog::invalidate);
-    // A volatile counter keeps the value that was restored, until the next start-up.
-    if catalog::persistence(table.sequence) == Some(Persistence::Unlogged) {
-        super::take_new_sequence(oid, 1)?;
     }
     Ok(())
 }

@@ -1,12 +1,13 @@
 //! What depends on what: `pg_depend`.
 
+use std::collections::BTreeSet;
+
 use pgrx::pg_sys::{self, Oid};
 
 use super::column::{ColumnDefault, default_of};
 use super::lookup::AsOf;
 use super::tables::{DEPEND, DEPEND_BY_REFERENCE};
 use super::{Class, sequence_options_as_of};
-use crate::pg::nodes;
 
 /// An object that depends on another: a row of `pg_depend`.
 #[derive(Clone, Copy)]
@@ -66,22 +67,26 @@ pub fn owned_sequence_as_of(table: Oid, column: i16, as_of: AsOf) -> Option<Oid>
 }
 
 pub fn owned_sequences(table: Oid, column: i16, as_of: AsOf) -> Vec<Oid> {
-    let is_its = |it: &Dependent| {
-        it.class == Class::Relation
-            && it.is_owned
-            && it.on_column == i32::from(column)
-            && sequence_options_as_of(it.oid, as_of).is_some()
-    };
-    dependents_as_of(Class::Relation, table, as_of)
-        .into_iter()
-        .filter(is_its)
+    all_owned(table, as_of)
+        .filter(|it| it.on_column == i32::from(column))
         .map(|it| it.oid)
         .collect()
 }
 
+pub fn columns_with_sequences(table: Oid, as_of: AsOf) -> BTreeSet<i16> {
+    all_owned(table, as_of).map(|it| it.on_column as i16).collect()
+}
+
+fn all_owned(table: Oid, as_of: AsOf) -> impl Iterator<Item = Dependent> {
+    dependents_as_of(Class::Relation, table, as_of).into_iter().filter(move |it| {
+        it.class == Class::Relation
+            && it.is_owned
+            && sequence_options_as_of(it.oid, as_of).is_some()
+    })
+}
+
 pub fn owns_any_sequence(table: Oid) -> bool {
-    // SAFETY: Returns a list of OIDs.
-    unsafe { !nodes::oids(pg_sys::getOwnedSequences(table)).is_empty() }
+    !columns_with_sequences(table, AsOf::Now).is_empty()
 }
 
 /// The column that owns a sequence.

@@ -114,11 +114,8 @@ pub fn sequence_options_as_of(oid: Oid, as_of: AsOf) -> Option<SequenceOptions> 
     })
 }
 
-/// With those that are unlogged only if some transaction commits.
 pub fn unlogged_sequences() -> Vec<Oid> {
-    // SAFETY: The rows are those of pg_class.
-    let class = unsafe { super::lookup::Catalog::<pg_sys::FormData_pg_class>::new(1259, 0) };
-    class.scan(AsOf::Uncommitted, &[], |row| {
+    tables::CLASS_WHOLE.scan(AsOf::Now, &[], |row| {
         let facts = RelationFacts::of(&row);
         ((facts.kind, facts.persistence) == (Kind::Sequence, Persistence::Unlogged))
             .then_some(row.oid)

@@ -5,7 +5,7 @@ use pgrx::pg_sys::{self, Oid};
 
 use super::AsOf;
 use super::tables::{INHERITS, INHERITS_BY_PARENT};
-use crate::pg::{catalog, nodes};
+use crate::pg::{catalog, ffi, nodes};
 
 /// The tables directly above `table`, also one that it is being detached from.
 pub fn parents(table: Oid, as_of: AsOf) -> Vec<Oid> {
@@ -17,6 +17,11 @@ pub fn children(table: Oid, as_of: AsOf) -> Vec<Oid> {
     let mut children = INHERITS_BY_PARENT.scan(as_of, &[(2, table)], |row| Some(row.inhrelid));
     children.sort_unstable_by_key(|oid| oid.to_u32());
     children
+}
+
+pub fn default_partition(table: Oid) -> Option<Oid> {
+    // SAFETY: Accepts any OID.
+    Some(unsafe { ffi::get_default_partition_oid(table) }).filter(|&it| it != Oid::INVALID)
 }
 
 /// Whether `table` is partitioned by `column`, or by an expression of it.

@@ -8,7 +8,7 @@ mod lookup;
 pub mod relation;
 mod rights;
 pub mod routine;
-mod tables;
+pub(in crate::pg) mod tables;
 pub mod trigger;
 pub mod types;
 
@@ -16,8 +16,8 @@ use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 
 pub use self::dependency::*;
 pub use self::facts::*;
-pub use self::lookup::AsOf;
 pub(in crate::pg) use self::lookup::with_cached;
+pub use self::lookup::{AsOf, Moment};
 use self::lookup::{Catalog, cached};
 pub use self::rights::*;
 use crate::pg::utils::text;
@@ -99,6 +99,19 @@ fn valid(oid: Oid) -> Option<Oid> {
 pub fn extension(name: &'static std::ffi::CStr) -> Option<Oid> {
     // SAFETY: Takes a C string.
     valid(unsafe { pg_sys::get_extension_oid(name.as_ptr(), true) })
+}
+
+pub fn extension_version(extension: Oid) -> Option<String> {
+    const EXTVERSION: u32 = 6;
+    // SAFETY: The column is a `text`.
+    tables::EXTENSION.get(AsOf::Now, extension, |row| unsafe {
+        Some(text::from_server(row.text(EXTVERSION)?))
+    })?
+}
+
+pub fn row_type(relation: Oid) -> Oid {
+    // SAFETY: Accepts any OID.
+    unsafe { pg_sys::get_rel_type_id(relation) }
 }
 
 pub fn array_type(element: Oid) -> Option<Oid> {

@@ -18,6 +18,7 @@ pub enum Lock {
     AccessShare = pg_sys::AccessShareLock as i32,
     RowExclusive = pg_sys::RowExclusiveLock as i32,
     ShareUpdateExclusive = pg_sys::ShareUpdateExclusiveLock as i32,
+    Share = pg_sys::ShareLock as i32,
     ShareRowExclusive = pg_sys::ShareRowExclusiveLock as i32,
     AccessExclusive = pg_sys::AccessExclusiveLock as i32,
 }
@@ -151,15 +152,6 @@ impl Relation {
     /// The default of a column that is not an identity column.
     pub fn default_of(&self, column: &Column) -> ColumnDefault {
         column::default_of(self.oid(), column.number, AsOf::Now)
-    }
-
-    /// The sequence of each column whose default is a call of `nextval`.
-    pub fn default_sequences(&self) -> impl Iterator<Item = Oid> {
-        let plain = self.columns().filter(|column| column.generation == Generation::Plain);
-        plain.filter_map(|column| match self.default_of(&column) {
-            ColumnDefault::Nextval(sequence) => Some(sequence),
-            _ => None,
-        })
     }
 
     /// The valid indexes over all rows whose first column is `column`. None of them is locked.

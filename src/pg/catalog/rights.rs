@@ -3,7 +3,7 @@
 use pgrx::pg_sys::{self, Oid};
 
 use crate::pg::compat;
-pub use crate::pg::compat::{may_call, owns_extension, owns_relation};
+pub use crate::pg::compat::{may_call, owns_relation};
 use crate::pg::utils::session;
 
 /// Whether the current user owns a relation or has any privilege on it or one of its columns.

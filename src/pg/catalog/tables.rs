@@ -7,7 +7,7 @@ use super::lookup::Catalog;
 macro_rules! catalogs {
     ($($name:ident: $row:ty = $table:expr, $index:expr;)*) => {$(
         // SAFETY: The struct is that catalog's.
-        pub const $name: Catalog<$row> = unsafe { Catalog::new($table, $index) };
+        pub(super) const $name: Catalog<$row> = unsafe { Catalog::new($table, $index) };
     )*};
 }
 
@@ -20,6 +20,7 @@ catalogs! {
     ATTRDEF_WHOLE: Attrdef = ATTRDEF_CLASS, 0;
     ATTRIBUTE: pg_sys::FormData_pg_attribute = 1249, 2659;
     CLASS: pg_sys::FormData_pg_class = 1259, 2662;
+    CLASS_WHOLE: pg_sys::FormData_pg_class = 1259, 0;
     DEPEND: Depend = 2608, 2673;
     DEPEND_BY_REFERENCE: Depend = 2608, 2674;
     EXTENSION: () = 3079, 3080;

@@ -58,15 +58,17 @@ impl Enabled {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Trigger {
+    pub oid: Oid,
     pub name: String,
     pub function: Oid,
     pub firing: Firing,
     pub enabled: Enabled,
     /// The columns of `UPDATE OF`.
     pub columns: Vec<i16>,
-    /// It has no arguments, no condition, and cannot be deferred.
+    pub arguments: Vec<String>,
+    /// It has no condition, and cannot be deferred.
     pub is_plain: bool,
     /// It is a partition's copy of its parent's.
     pub is_clone: bool,
@@ -121,14 +123,22 @@ pub fn of(relation: Oid) -> Vec<Trigger> {
 pub fn as_of(relation: Oid, as_of: AsOf) -> Vec<Trigger> {
     TRIGGER_BY_TABLE.scan(as_of, &[(pg_sys::Anum_pg_trigger_tgrelid, relation)], |row| {
         Some(Trigger {
+            oid: row.oid,
             name: text::from_name(&row.tgname),
             function: row.tgfoid,
             firing: Firing(row.tgtype as u32),
             enabled: Enabled::of(row.tgenabled),
             // SAFETY: The first field of variable length is never null or packed.
             columns: unsafe { row.tgattr.values.as_slice(row.tgattr.dim1 as usize) }.to_vec(),
-            is_plain: row.tgnargs == 0
-                && row.tgconstraint == Oid::INVALID
+            // SAFETY: The field is a `bytea` of that many C strings.
+            arguments: row.field(pg_sys::Anum_pg_trigger_tgargs).map_or(Vec::new(), |all| unsafe {
+                let all = pgrx::varlena_to_byte_slice(pg_sys::pg_detoast_datum_packed(
+                    all.cast_mut_ptr(),
+                ));
+                let strings = all.split_inclusive(|&byte| byte == 0).take(row.tgnargs as usize);
+                strings.map(|it| text::from_server(it.as_ptr().cast())).collect()
+            }),
+            is_plain: row.tgconstraint == Oid::INVALID
                 && row.field(pg_sys::Anum_pg_trigger_tgqual).is_none(),
             is_clone: row.tgparentid != Oid::INVALID,
             is_internal: row.tgisinternal,

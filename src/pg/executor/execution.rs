@@ -41,27 +41,42 @@ impl<'a> Execution<'a> {
         self.plan().canSetTag
     }
 
-    /// The tables that it changes, and the sequences that it reads as tables. All are locked.
+    /// Whether it may also delete them.
     #[inline]
-    pub fn targets_and_sequences(self) -> impl Iterator<Item = (Oid, bool)> + use<'a> {
-        // SAFETY: The list holds range table entries.
-        unsafe { items::<pg_sys::RangeTblEntry>(&self.plan().rtable) }.filter_map(|entry| {
-            let is_sequence = entry.relkind as u8 == pg_sys::RELKIND_SEQUENCE;
-            (is_sequence || entry.rellockmode == pg_sys::RowExclusiveLock as i32)
-                .then_some((entry.relid, is_sequence))
-        })
+    pub fn may_write(self) -> bool {
+        self.plan().commandType != pg_sys::CmdType::CMD_SELECT || self.plan().hasModifyingCTE
     }
 
-    /// The sequence of each column of its result or its new rows that is a call on a constant one.
-    pub fn sequences_called(self) -> impl Iterator<Item = Oid> + use<'a> {
+    #[inline]
+    fn range_table(self) -> impl Iterator<Item = &'a pg_sys::RangeTblEntry> {
+        // SAFETY: The list holds range table entries.
+        unsafe { items(&self.plan().rtable) }
+    }
+
+    /// The tables that it changes. All are locked.
+    #[inline]
+    pub fn targets(self) -> impl Iterator<Item = Oid> + use<'a> {
+        let is_target =
+            |it: &&pg_sys::RangeTblEntry| it.rellockmode == pg_sys::RowExclusiveLock as i32;
+        self.range_table().filter(is_target).map(|it| it.relid)
+    }
+
+    /// The sequences that it reads as tables, or calls on for a column of its result or its new rows.
+    pub fn sequences_named(self) -> impl Iterator<Item = Oid> + use<'a> {
+        let read = self.range_table().filter(|it| it.relkind as u8 == pg_sys::RELKIND_SEQUENCE);
         // SAFETY: The plan's nodes are valid, and a target list holds target entries.
-        unsafe {
+        let called = unsafe {
             let top = self.plan().planTree;
             let rows = if (*top).type_ == NodeTag::T_ModifyTable { (*top).lefttree } else { top };
-            items::<pg_sys::TargetEntry>(&(*rows).targetlist).filter_map(|entry| {
+            let entries = rows
+                .as_ref()
+                .into_iter()
+                .flat_map(|it| items::<pg_sys::TargetEntry>(&it.targetlist));
+            entries.filter_map(|entry| {
                 expression::constant_oid(expression::sequence_call(&entry.expr.cast())?.1)
             })
-        }
+        };
+        read.map(|it| it.relid).chain(called)
     }
 
     /// The two constant arguments, if its plan's results are [diverted] to this function.

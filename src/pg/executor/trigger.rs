@@ -26,7 +26,7 @@ impl<'a> TriggerCall<'a> {
     ) -> Option<Self> {
         // SAFETY: As the caller promises.
         let definition = unsafe { &*data.tg_trigger };
-        let is_plain = definition.tgnargs == 0
+        let is_plain = (definition.tgnargs == 0 || firing == Firing::AFTER_TRUNCATE)
             && definition.tgqual.is_null()
             && definition.tgconstraint == Oid::INVALID;
         (definition.tgtype as u32 == firing.0 && is_plain).then_some(Self(data, function))

@@ -6,8 +6,9 @@ use std::ffi::{CStr, c_int, c_void};
 use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 use pgrx::pg_sys::{self, Oid};
 
-use super::{Callee, Hooked, chain};
-use crate::pg::nodes::expression::SequenceFunction;
+use super::{Callee, Hooked, Object, chain};
+use crate::pg::catalog::tables::{ATTRDEF_CLASS, INHERITS_CLASS};
+use crate::pg::nodes::expression::is_sequence_function;
 use crate::pg::utils::entry::guarded;
 use crate::pg::utils::local::BackendLocal;
 
@@ -39,7 +40,7 @@ pub(super) unsafe extern "C-unwind" fn object_access<H: Hooked>(
     column: c_int,
     argument: *mut c_void,
 ) {
-    use pg_sys::ObjectAccessType::{OAT_DROP, OAT_FUNCTION_EXECUTE, OAT_TRUNCATE};
+    use pg_sys::ObjectAccessType::*;
     // SAFETY: The arguments are passed on, and this frame has nothing to drop.
     unsafe {
         if let Some(previous) = chain().object_access {
@@ -50,15 +51,30 @@ pub(super) unsafe extern "C-unwind" fn object_access<H: Hooked>(
                 let callee = match object.to_u32() {
                     pg_sys::F_LASTVAL => Some(Callee::Lastval),
                     pg_sys::FirstNormalObjectId.. => Some(Callee::Added(object)),
-                    _ => SequenceFunction::of(object).map(Callee::Sequence),
+                    _ => is_sequence_function(object).then_some(Callee::Sequence),
                 };
                 if let Some(callee) = callee {
                     guarded(|| (H::HOOKS.compiling)(callee));
                 }
             }
             OAT_TRUNCATE => guarded(|| (H::HOOKS.truncating)(object)),
-            OAT_DROP if class == pg_sys::DatabaseRelationId => {
-                notify(|| (H::HOOKS.dropping_database)(object))
+            OAT_POST_CREATE | OAT_POST_ALTER | OAT_DROP => {
+                let touched = match class {
+                    pg_sys::RelationRelationId | pg_sys::IndexRelationId => {
+                        Object::Relation(object)
+                    }
+                    pg_sys::TriggerRelationId => Object::Trigger(object),
+                    pg_sys::TypeRelationId => Object::Type,
+                    _ if class.to_u32() == ATTRDEF_CLASS && access == OAT_DROP => {
+                        Object::Default(object)
+                    }
+                    // These are announced under their table's OID.
+                    _ if [ATTRDEF_CLASS, INHERITS_CLASS].contains(&class.to_u32()) => {
+                        Object::Relation(object)
+                    }
+                    _ => return,
+                };
+                notify(|| (H::HOOKS.touched)(touched));
             }
             _ => {}
         }

@@ -28,7 +28,6 @@ pub use self::utility::stay_in_front;
 use crate::error::Result;
 use crate::pg::executor::execution::Execution;
 use crate::pg::executor::failure::{self, Failure};
-use crate::pg::nodes::expression::SequenceFunction;
 use crate::pg::nodes::plant::Plan;
 use crate::pg::nodes::query::Query;
 use crate::pg::nodes::utility::Utility;
@@ -45,8 +44,8 @@ pub enum Verdict {
     Run(Option<Epilogue>),
     /// It is a `COPY` that has begun as a statement that may store rows, and needs its `end`.
     Store,
-    /// It is a `COPY`, and has been run in another way, for this many rows.
-    Copied(u64),
+    /// Nothing is left to do. A `COPY` has been run in another way, for this many rows.
+    Done(Option<u64>),
 }
 
 /// A utility statement that is about to run.
@@ -59,18 +58,29 @@ pub struct Pending<'a> {
 /// A function that an expression is about to call.
 #[derive(Clone, Copy)]
 pub enum Callee {
-    Sequence(SequenceFunction),
+    /// One that moves a sequence, or reads its page.
+    Sequence,
     Lastval,
     /// One that is not built in.
     Added(Oid),
 }
 
+/// Something that has been created or altered, or is about to be dropped.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Object {
+    /// Of any kind, or one of its columns, or its place below another.
+    Relation(Oid),
+    Trigger(Oid),
+    Default(Oid),
+    Type,
+}
+
 pub struct Hooks {
     /// A query that may write is about to be planned.
     pub plan: fn(&mut Query) -> Result<Option<AfterPlanning>>,
-    /// Whether `plan` and `start` are for every query.
+    /// Whether `plan`, `start` and `started` are for every query.
     pub sees_every_query: fn() -> bool,
-    /// A query that writes or reads a sequence is about to be set up. False if only to explain it.
+    /// A query that writes is about to be set up. False if only to explain it.
     pub start: fn(Execution<'_>, bool) -> Result<()>,
     /// It has been set up, the user's rights have been checked, and it is about to run.
     pub started: fn(Execution<'_>) -> Result<()>,
@@ -83,9 +93,9 @@ pub struct Hooks {
     /// Nothing has caught the error for a row of this table that refers to no other.
     pub unreferenced: fn(&CStr),
     pub utility: fn(Pending<'_>) -> Result<Verdict>,
+    pub touched: fn(Object),
     /// A table is about to be truncated, if the user turns out to be allowed to.
     pub truncating: fn(Oid) -> Result<()>,
-    pub dropping_database: fn(Oid),
     /// An expression that makes this call is being compiled.
     pub compiling: fn(Callee) -> Result<()>,
     /// A transaction that called [`watch_commit`] is about to commit, or else to be prepared.

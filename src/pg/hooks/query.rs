@@ -45,9 +45,8 @@ pub(super) unsafe extern "C-unwind" fn executor_start<H: Hooked>(
     unsafe {
         let execution = Execution::new(query);
         let will_run = flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as c_int == 0;
-        let is_watched =
-            execution.may_store() || execution.targets_and_sequences().next().is_some();
-        if is_watched || (H::HOOKS.sees_every_query)() {
+        let is_watched = execution.may_write() || (H::HOOKS.sees_every_query)();
+        if is_watched {
             guarded(|| (H::HOOKS.start)(execution, will_run));
         }
         let start = || chain().start.unwrap_or(bare::standard_ExecutorStart)(query, flags);

@@ -87,9 +87,7 @@ pub(super) unsafe extern "C-unwind" fn process_utility<H: Hooked, const IS_IN_FR
     let has_been_seen = !IS_IN_FRONT && OVERTAKEN.get().is_some();
     // SAFETY: The arguments are the hook's, and this frame has nothing to drop.
     unsafe {
-        if has_been_seen
-            || !Utility::is_of_interest((*(*statement).utilityStmt).type_)
-            || sql::is_ours(text)
+        if has_been_seen || !Utility::is_of_interest((*statement).utilityStmt) || sql::is_ours(text)
         {
             request().pass_on();
         } else {
@@ -130,15 +128,15 @@ impl Request {
                 if std::mem::take(&mut self.is_read_only) {
                     self.statement = pg_sys::copyObjectImpl(self.statement.cast()).cast();
                 }
-                let verdict = match Utility::new((*self.statement).utilityStmt) {
+                let verdict = match Utility::new(&mut (*self.statement).utilityStmt) {
                     Some(statement) => (H::HOOKS.utility)(Pending { statement, is_step })?,
                     None => Verdict::Run(None),
                 };
                 Ok(leave_to_context(verdict))
             });
             match *verdict {
-                Some(Verdict::Copied(nprocessed)) => {
-                    if let Some(completion) = self.completion.as_mut() {
+                Some(Verdict::Done(copied)) => {
+                    if let Some((completion, nprocessed)) = self.completion.as_mut().zip(copied) {
                         (completion.commandTag, completion.nprocessed) =
                             (pg_sys::CommandTag::CMDTAG_COPY, nprocessed);
                     }

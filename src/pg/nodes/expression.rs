@@ -6,25 +6,16 @@ use pgrx::pg_sys::{self, Node, Oid};
 use super::{Stage, downcast, pointers};
 use crate::pg::compat;
 
-/// What a built-in function does with the sequence that it is given.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum SequenceFunction {
-    Nextval,
-    /// `setval`, and those that read the value.
-    Other,
-}
-
-impl SequenceFunction {
-    #[inline]
-    pub fn of(function: Oid) -> Option<Self> {
-        match function.to_u32() {
-            pg_sys::F_NEXTVAL => Some(Self::Nextval),
-            pg_sys::F_SETVAL_REGCLASS_INT8
-            | pg_sys::F_SETVAL_REGCLASS_INT8_BOOL
-            | pg_sys::F_PG_SEQUENCE_LAST_VALUE => Some(Self::Other),
-            _ => compat::is_sequence_dump_function(function).then_some(Self::Other),
-        }
-    }
+/// Whether it is a built-in function that moves a sequence, or reads its page.
+#[inline]
+pub fn is_sequence_function(function: Oid) -> bool {
+    use pg_sys::{
+        F_NEXTVAL, F_PG_SEQUENCE_LAST_VALUE, F_SETVAL_REGCLASS_INT8, F_SETVAL_REGCLASS_INT8_BOOL,
+    };
+    matches!(
+        function.to_u32(),
+        F_NEXTVAL | F_SETVAL_REGCLASS_INT8 | F_SETVAL_REGCLASS_INT8_BOOL | F_PG_SEQUENCE_LAST_VALUE
+    ) || compat::is_sequence_dump_function(function)
 }
 
 /// The call and its first argument, if `expression` is a call that has one.
@@ -36,7 +27,7 @@ pub unsafe fn call(expression: &*mut Node) -> Option<(&pg_sys::FuncExpr, &*mut N
     }
 }
 
-/// [`call`] for a [`SequenceFunction`], perhaps under an implicit cast.
+/// [`call`] for such a function, perhaps under an implicit cast.
 pub unsafe fn sequence_call(expression: &*mut Node) -> Option<(&pg_sys::FuncExpr, &*mut Node)> {
     // SAFETY: An argument is an expression.
     unsafe {
@@ -44,7 +35,7 @@ pub unsafe fn sequence_call(expression: &*mut Node) -> Option<(&pg_sys::FuncExpr
         if found.0.funcformat == pg_sys::CoercionForm::COERCE_IMPLICIT_CAST {
             found = call(found.1)?;
         }
-        SequenceFunction::of(found.0.funcid).map(|_| found)
+        is_sequence_function(found.0.funcid).then_some(found)
     }
 }
 

@@ -12,7 +12,7 @@ pub mod utility;
 use std::ffi::c_void;
 use std::{ptr, slice};
 
-use pgrx::pg_sys::{self, List, ListCell, Node, NodeTag, Oid};
+use pgrx::pg_sys::{self, List, ListCell, Node, NodeTag};
 
 use crate::pg::compat;
 
@@ -30,16 +30,19 @@ macro_rules! tagged {
 tagged! {
     ArrayCoerceExpr = T_ArrayCoerceExpr,
     ArrayExpr = T_ArrayExpr,
+    Boolean = T_Boolean,
     CoalesceExpr = T_CoalesceExpr,
     CoerceViaIO = T_CoerceViaIO,
     ColumnDef = T_ColumnDef,
     Const = T_Const,
     FuncCall = T_FuncCall,
     FuncExpr = T_FuncExpr,
+    Integer = T_Integer,
     NextValueExpr = T_NextValueExpr,
     NullTest = T_NullTest,
     OpExpr = T_OpExpr,
     Param = T_Param,
+    PlannedStmt = T_PlannedStmt,
     Query = T_Query,
     RangeTblEntry = T_RangeTblEntry,
     RangeTblRef = T_RangeTblRef,
@@ -147,13 +150,6 @@ pub fn position(number: impl Into<i64>) -> usize {
 pub unsafe fn nth<T>(list: &*mut List, position: usize) -> Option<&T> {
     // SAFETY: As the caller promises.
     unsafe { pointers::<T>(list).get(position)?.as_ref() }
-}
-
-/// # Safety
-/// `list` is NIL or a list of OIDs.
-pub unsafe fn oids(list: *mut List) -> Vec<Oid> {
-    // SAFETY: As the caller promises.
-    unsafe { cells(&list).iter().map(|cell| cell.oid_value).collect() }
 }
 
 pub fn list(items: impl IntoIterator<Item = *mut c_void>) -> *mut List {

@@ -1,7 +1,8 @@
-//! A heavyweight lock that is named after a table, and conflicts with no lock on the table itself.
+//! Heavyweight locks.
 
 use pgrx::pg_sys::{self, Oid};
 
+use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::utils::session;
 
 /// Shown by `pg_locks` as `objsubid`, in a lock of type `object` on the table.
@@ -13,23 +14,11 @@ pub enum Mode {
     Exclusive = pg_sys::ExclusiveLock as isize,
 }
 
-/// Held until it is dropped, or until the (sub)transaction that took it aborts.
+/// A lock that is named after a table, and conflicts with none on the table itself. It is held until it is
+/// dropped, or until the (sub)transaction that took it aborts.
 pub struct TableLock {
     tag: pg_sys::LOCKTAG,
     mode: Mode,
-}
-
-/// Whether another transaction has locked a relation as DDL does. We need not be able to see it.
-pub fn is_under_ddl(relation: Oid) -> bool {
-    let lock = pg_sys::AccessShareLock as i32;
-    // SAFETY: The lock manager accepts any OID.
-    unsafe {
-        let is_free = pg_sys::ConditionalLockRelationOid(relation, lock);
-        if is_free {
-            pg_sys::UnlockRelationOid(relation, lock);
-        }
-        !is_free
-    }
 }
 
 impl TableLock {
@@ -66,6 +55,46 @@ impl Drop for TableLock {
             session::for_subtransaction(|| unsafe {
                 pg_sys::LockRelease(&self.tag, self.mode as i32, false)
             });
+        }
+    }
+}
+
+/// A lock on a relation, which is given up when this is dropped.
+pub struct RelationLock(Oid, Lock);
+
+impl RelationLock {
+    pub fn acquire(relation: Oid, lock: Lock) -> Self {
+        // SAFETY: The lock manager accepts any OID.
+        unsafe { pg_sys::LockRelationOid(relation, lock as i32) };
+        Self(relation, lock)
+    }
+
+    /// `None` rather than a wait.
+    pub fn try_acquire(relation: Oid, lock: Lock) -> Option<Self> {
+        // SAFETY: The lock manager accepts any OID.
+        unsafe { pg_sys::ConditionalLockRelationOid(relation, lock as i32) }
+            .then(|| Self(relation, lock))
+    }
+
+    /// Until the transaction ends.
+    pub fn keep(self) {
+        std::mem::forget(self);
+    }
+
+    /// Whether this transaction holds that lock or a stronger one.
+    pub fn is_held(relation: Oid, lock: Lock) -> bool {
+        // SAFETY: Only the OID of the open relation is read.
+        Relation::reopen(relation).is_some_and(|it| unsafe {
+            pg_sys::CheckRelationLockedByMe(it.as_ptr(), lock as i32, true)
+        })
+    }
+}
+
+impl Drop for RelationLock {
+    fn drop(&mut self) {
+        if !session::is_aborting() {
+            // SAFETY: We took it, under the resource owner that is still current.
+            unsafe { pg_sys::UnlockRelationOid(self.0, self.1 as i32) }
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::catalog::{Kind, Persistence};
 use crate::pg::compat::{self, Storage};
 use crate::pg::ffi::{self, bare};
+use crate::pg::storage::shmem;
 use crate::pg::utils::session;
 
 // Flags in `log_cnt`, which holds them negated. To `nextval`, anything below 1 says "log before you
@@ -197,6 +198,9 @@ impl File {
     pub fn change_during_abort(&self, change: impl FnOnce(&mut Page<'_>)) {
         let Some(mut pinned) = self.pin_if_cached() else { return };
         let mut page = pinned.lock();
+        // Dirty first, as in `mark_dirty`.
+        // SAFETY: The buffer is pinned and locked.
+        unsafe { bare::MarkBufferDirty(page.buffer) };
         if !page.owes_record() {
             page.may_log = false;
             change(&mut page);
@@ -390,6 +394,17 @@ impl Page<'_> {
         // SAFETY: The page is locked.
         let lsn = unsafe { (*self.header).pd_lsn };
         u64::from(lsn.xlogid) << 32 | u64::from(lsn.xrecoff)
+    }
+
+    /// Whether nobody has moved the sequence since start-up. The first to do so always writes a record.
+    /// A page that has never had one does not tell.
+    pub fn was_last_logged_before_start(&self) -> bool {
+        // SAFETY: It needs no place for the timeline, and gives 0 if there has been no recovery.
+        let start = match unsafe { bare::GetXLogReplayRecPtr(ptr::null_mut()) } {
+            0 => shmem::shared().map_or(0, |it| it.last_checkpoint),
+            end_of_recovery => end_of_recovery,
+        };
+        (1..=start).contains(&self.lsn())
     }
 
     /// Whether recovery would find no record from which to rebuild the page, were it torn.

@@ -13,12 +13,10 @@ use crate::pg::utils::local::BackendLocal;
 pub struct Shared {
     /// Names this start-up of the server. Never 0.
     pub epoch: u64,
+    /// The last before it. After a clean shutdown, that is where the WAL ended.
+    pub last_checkpoint: pg_sys::XLogRecPtr,
     /// How many statements hold or await an AUTO-INC lock, by a hash of the table.
     pub claims: [AtomicU32; 4096],
-    /// Some of the databases whose volatile counters have all been derived.
-    pub derived_databases: [AtomicU32; 256],
-    /// Some of those that have been found to have unlogged sequences.
-    pub scanned_databases: [AtomicU32; 256],
 }
 
 type Hook = Option<unsafe extern "C-unwind" fn()>;
@@ -77,6 +75,10 @@ extern "C-unwind" fn startup() {
                 *epoch = pg_sys::GetCurrentTimestamp().cast_unsigned() << 1;
             }
             *epoch |= 1;
+            let mut is_intact = false;
+            let control = pg_sys::get_controlfile(pg_sys::DataDir, &mut is_intact);
+            (*shared).last_checkpoint = if is_intact { (*control).checkPoint } else { 0 };
+            pg_sys::pfree(control.cast());
         }
         SHARED.set(shared);
     }

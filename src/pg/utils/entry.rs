@@ -155,25 +155,26 @@ pub fn attempt<T>(body: impl FnOnce() -> Result<T>) -> Result<T, String> {
 }
 
 /// Sends the client a notice.
-pub fn notice(message: &str, detail: &str) {
-    tell(pgrx::PgLogLevel::NOTICE, message, bare::errdetail, detail);
+pub fn notice(message: &str, detail: &str, hint: &str) {
+    tell(pgrx::PgLogLevel::NOTICE, message, Some(detail), hint);
 }
 
 pub fn warn(message: &str, hint: &str) {
-    tell(pgrx::PgLogLevel::WARNING, message, bare::errhint, hint);
+    tell(pgrx::PgLogLevel::WARNING, message, None, hint);
 }
 
-/// `errdetail` or `errhint`.
-type Field = unsafe extern "C" fn(*const c_char, ...) -> c_int;
-
-fn tell(level: pgrx::PgLogLevel, message: &str, field: Field, more: &str) {
-    let (message, more) = (text::to_server(message), text::to_server(more));
+fn tell(level: pgrx::PgLogLevel, message: &str, detail: Option<&str>, hint: &str) {
+    let (message, detail, hint) =
+        (text::to_server(message), detail.map(text::to_server), text::to_server(hint));
     // SAFETY: The sequence that `ereport` expands to. The closure has nothing to drop.
     unsafe {
         pg_sys::ffi::pg_guard_ffi_boundary(|| {
             if bare::errstart(level as c_int, ptr::null()) {
                 bare::errmsg(c"%s".as_ptr(), message);
-                field(c"%s".as_ptr(), more);
+                if let Some(detail) = detail {
+                    bare::errdetail(c"%s".as_ptr(), detail);
+                }
+                bare::errhint(c"%s".as_ptr(), hint);
                 bare::errfinish(c"innodb_autoinc".as_ptr(), 0, ptr::null());
             }
         });

@@ -32,7 +32,7 @@ pub fn is_aborting() -> bool {
 
 pub fn is_standby() -> bool {
     // SAFETY: Has no precondition.
-    unsafe { pg_sys::RecoveryInProgress() }
+    unsafe { bare::RecoveryInProgress() }
 }
 
 pub fn is_read_only() -> bool {
@@ -93,6 +93,11 @@ pub fn check_for_interrupts() {
     pgrx::check_for_interrupts!();
 }
 
+pub fn sleep(time: std::time::Duration) {
+    std::thread::sleep(time);
+    check_for_interrupts();
+}
+
 pub fn prevent_if_read_only(command: &'static std::ffi::CStr) {
     // SAFETY: Takes a C string.
     unsafe { pg_sys::PreventCommandIfReadOnly(command.as_ptr()) }
@@ -106,6 +111,10 @@ pub fn user() -> Oid {
 /// Runs `body` as another role. After an error, the abort restores the current one.
 pub fn as_user<T>(user: Oid, body: impl FnOnce() -> T) -> T {
     with_identity(user, pg_sys::SECURITY_LOCAL_USERID_CHANGE, body)
+}
+
+pub fn as_superuser<T>(body: impl FnOnce() -> T) -> T {
+    as_user(crate::pg::ffi::BOOTSTRAP_SUPERUSER, body)
 }
 
 /// [`as_user`] for the owner of a table, who then sees all its rows and cannot change the session.

@@ -7,6 +7,7 @@ use std::ptr;
 use pgrx::pg_sys::{self, Oid};
 
 use crate::pg::catalog::{self, Class};
+use crate::pg::nodes;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::text;
 
@@ -21,41 +22,65 @@ impl Drop for Outer {
     }
 }
 
-/// Runs one statement as the current user, and returns how many rows it gave.
-pub fn execute(statement: &str) -> u64 {
-    // SAFETY: Reads a global.
-    run(statement, || unsafe { pg_sys::SPI_processed })
+/// Runs one DDL statement as the current user, as PostgreSQL runs the steps that it makes up itself: it fires
+/// no event trigger.
+pub fn step(statement: &str) {
+    // SAFETY: The text is one utility statement, and the plan is as the planner would make it for one.
+    connected(statement, |text| unsafe {
+        let raw = *nodes::pointers::<pg_sys::RawStmt>(&pg_sys::pg_parse_query(text))[0];
+        let (command, context) = (
+            pg_sys::CmdType::CMD_UTILITY,
+            pg_sys::ProcessUtilityContext::PROCESS_UTILITY_SUBCOMMAND,
+        );
+        let plan = nodes::make(pg_sys::PlannedStmt {
+            commandType: command,
+            utilityStmt: raw.stmt,
+            ..Default::default()
+        });
+        let (none, nowhere) = (ptr::null_mut::<()>(), pg_sys::None_Receiver);
+        pg_sys::ProcessUtility(
+            plan,
+            text,
+            false,
+            context,
+            none.cast(),
+            none.cast(),
+            nowhere,
+            none.cast(),
+        );
+        pg_sys::CommandCounterIncrement();
+    });
 }
 
 /// The result of a query that gives one row of one bigint.
 pub fn bigint(query: &str) -> Option<i64> {
-    // SAFETY: The query has succeeded, and its shape is checked.
-    run(query, || unsafe {
-        let (table, mut is_null) = (&*pg_sys::SPI_tuptable, false);
+    // SAFETY: SPI raises an error for whatever can go wrong with our queries. The result's shape is checked.
+    connected(query, |text| unsafe {
+        assert!(pg_sys::SPI_execute(text, false, 0) > 0, "SPI_execute has failed");
+        let (table, mut is_null) = (pg_sys::SPI_tuptable.as_ref().expect("it is a query"), false);
         assert!(table.numvals == 1 && pg_sys::SPI_gettypeid(table.tupdesc, 1) == pg_sys::INT8OID);
         let value = pg_sys::SPI_getbinval(*table.vals, table.tupdesc, 1, &mut is_null);
         (!is_null).then_some(value.value() as i64)
     })
 }
 
-fn run<T>(statement: &str, read: impl FnOnce() -> T) -> T {
-    // SAFETY: SPI raises an error for whatever can go wrong with our statements, and the abort
-    // then closes the connection and drops the snapshot. A commit's hooks have none of their own.
+/// Runs `body` with a snapshot, and in memory that is freed afterwards.
+fn connected<T>(statement: &str, body: impl FnOnce(*const c_char) -> T) -> T {
+    // SAFETY: After an error, the abort closes the connection and drops the snapshot.
     unsafe {
         pg_sys::SPI_connect();
+        pg_sys::CommandCounterIncrement();
         pg_sys::PushActiveSnapshot(pg_sys::GetTransactionSnapshot());
         let statement = text::to_server(statement);
         let _outer = Outer(RUNNING.replace(statement));
-        let status = pg_sys::SPI_execute(statement, false, 0);
-        assert!(status >= 0, "SPI_execute failed with {status}");
-        let result = read();
+        let result = body(statement);
         pg_sys::PopActiveSnapshot();
         pg_sys::SPI_finish();
         result
     }
 }
 
-/// Whether a hook has been called for the text that [`execute`] is running.
+/// Whether a hook has been called for the text that [`step`] is running.
 pub(in crate::pg) fn is_ours(statement: *const c_char) -> bool {
     !statement.is_null() && statement == RUNNING.get()
 }

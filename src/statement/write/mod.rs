@@ -30,9 +30,6 @@ use crate::settings;
 /// What a BEFORE trigger sees for a missing id, as in MySQL.
 const STAND_IN: i64 = 0;
 
-/// A coordinator has no commit of its own to flush, so it flushes once for this many ids.
-const ROUTED_LEAD: u64 = 1000;
-
 /// How rows come to a write.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Way {
@@ -306,10 +303,9 @@ impl Write {
 
     #[inline]
     fn secure_with(&self, counter: &mut Counter) {
-        if self.is_routed() {
-            counter.secure(ROUTED_LEAD);
-        } else if self.table.shape().has_foreign_table {
-            counter.secure(0);
+        // A coordinator has no commit of its own to flush, so it flushes once for many ids.
+        if self.is_routed() || self.table.shape().has_foreign_table {
+            counter.secure(!self.is_routed());
         }
     }
 

@@ -1,4 +1,4 @@
--- autoinc.manage_new_tables takes a serial or identity column that comes to lead its primary key.
+-- autoinc.manage_new_tables takes a serial or identity column that comes to lead an index.
 \pset format unaligned
 \pset tuples_only on
 \set VERBOSITY terse

@@ -7,7 +7,7 @@ SET search_path = app, public;
 CREATE TABLE earlier (id serial PRIMARY KEY);
 SET autoinc.emulate = 'mysql-8';
 ALTER TABLE earlier ADD n int;
-CREATE TABLE no_key (id serial UNIQUE);
+CREATE TABLE no_key (id serial);
 CREATE TABLE second_in_key (k int, id serial, PRIMARY KEY (k, id));
 CREATE TABLE no_sequence (id int PRIMARY KEY);
 CREATE TABLE always (id int GENERATED ALWAYS AS IDENTITY PRIMARY KEY);

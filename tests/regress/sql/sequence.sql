@@ -22,6 +22,6 @@ ALTER SEQUENCE t_id_seq CYCLE;
 ALTER SEQUENCE t_id_seq OWNED BY NONE;
 DROP SEQUENCE t_id_seq CASCADE;
 INSERT INTO t DEFAULT VALUES;
-SELECT autoinc.detach('t'), autoinc.attach('t', 'id');
+SELECT autoinc.attach('t', 'id');
 INSERT INTO t DEFAULT VALUES RETURNING id;
 DROP TABLE t;

@@ -3,6 +3,7 @@
 mod copy;
 mod table;
 
+use std::ffi::CStr;
 use std::ptr;
 
 use pgrx::pg_sys::{self, NodeTag, ObjectType, Oid};
@@ -10,7 +11,9 @@ use pgrx::pg_sys::{self, NodeTag, ObjectType, Oid};
 pub use self::copy::CopyFrom;
 pub use self::table::{AlterTable, Alteration, ColumnType, CreateTable};
 use crate::pg::catalog::relation::Lock;
-use crate::pg::nodes::{items, pointers};
+use crate::pg::catalog::{self, Kind};
+use crate::pg::ffi::bare;
+use crate::pg::nodes::{downcast, items, pointers};
 use crate::pg::utils::text;
 
 /// A parse tree that we are free to change.
@@ -18,165 +21,140 @@ pub enum Utility<'a> {
     CopyFrom(CopyFrom<'a>),
     CreateTable(CreateTable<'a>),
     AlterTable(AlterTable<'a>),
-    AlterSequence(RelationName<'a>),
+    AlterSequence(AlterSequence<'a>),
     CreateTrigger(CreateTrigger<'a>),
+    DropTrigger(DropTrigger<'a>),
     /// `CREATE EXTENSION`, or its update.
     Install,
-    RenameTrigger(RelationName<'a>),
-    DropExtensions(Vec<String>),
-    /// Any other statement that may keep these relations from being read, or drop them.
-    Exclusive(Vec<RelationName<'a>>),
-    /// A `DROP` that may take tables with it, without naming them.
-    DropCascade,
-    Lock(Vec<RelationName<'a>>),
+    OtherDdl,
     Truncate,
-    /// Any other statement that can give a column or a type a type.
-    UseOfTypes,
     DiscardAll,
 }
 
-impl Utility<'_> {
+impl<'a> Utility<'a> {
     /// Whether [`Utility::new`] might want the statement, which is cheaper to ask.
-    pub(in crate::pg) fn is_of_interest(tag: NodeTag) -> bool {
+    ///
+    /// # Safety
+    /// `tree` is a utility statement, and the caller has nothing to drop.
+    #[inline]
+    pub(in crate::pg) unsafe fn is_of_interest(tree: *mut pg_sys::Node) -> bool {
         use NodeTag::*;
-        matches!(
-            tag,
-            T_CopyStmt
-                | T_CreateStmt
-                | T_CreateForeignTableStmt
-                | T_AlterTableStmt
-                | T_AlterSeqStmt
-                | T_CreateTrigStmt
-                | T_RenameStmt
-                | T_DropStmt
-                | T_DropOwnedStmt
-                | T_CreateExtensionStmt
-                | T_AlterExtensionStmt
-                | T_LockStmt
-                | T_AlterObjectSchemaStmt
-                | T_CreatePolicyStmt
-                | T_AlterPolicyStmt
-                | T_RuleStmt
-                | T_ClusterStmt
-                | T_TruncateStmt
-                | T_DiscardStmt
-        ) || Self::uses_types(tag)
-    }
-
-    fn uses_types(tag: NodeTag) -> bool {
-        use NodeTag::*;
-        matches!(
-            tag,
-            T_CreateTableAsStmt
-                | T_ViewStmt
-                | T_CreateDomainStmt
-                | T_CompositeTypeStmt
-                | T_CreateRangeStmt
-        )
+        // SAFETY: As the caller promises. Those that have a query in them are not looked into.
+        unsafe {
+            match (*tree).type_ {
+                T_CopyStmt | T_TruncateStmt | T_DiscardStmt => true,
+                T_ExecuteStmt | T_TransactionStmt | T_ExplainStmt | T_PrepareStmt => false,
+                _ => bare::GetCommandLogLevel(tree) == pg_sys::LogStmtLevel::LOGSTMT_DDL,
+            }
+        }
     }
 
     /// # Safety
-    /// `tree` is a utility statement that nobody else refers to.
-    pub(in crate::pg) unsafe fn new(tree: *mut pg_sys::Node) -> Option<Self> {
+    /// `tree` is such a statement, and nobody else refers to it.
+    pub(in crate::pg) unsafe fn new(tree: &'a mut *mut pg_sys::Node) -> Option<Self> {
+        let tree = *tree;
         // SAFETY: The tag says which struct it is, and the grammar fills in the fields we follow.
-        unsafe {
-            let exclusive = |name: *mut pg_sys::RangeVar| {
-                Some(Self::Exclusive(vec![RelationName(name.as_ref()?)]))
-            };
+        Some(unsafe {
             match (*tree).type_ {
                 NodeTag::T_CopyStmt => {
                     let copy = &mut *tree.cast::<pg_sys::CopyStmt>();
                     (copy.is_from && !copy.relation.is_null())
-                        .then_some(Self::CopyFrom(CopyFrom(copy)))
+                        .then_some(Self::CopyFrom(CopyFrom(copy)))?
                 }
                 // The second struct starts with the first.
                 NodeTag::T_CreateStmt | NodeTag::T_CreateForeignTableStmt => {
-                    Some(Self::CreateTable(CreateTable(&mut *tree.cast())))
+                    Self::CreateTable(CreateTable(&mut *tree.cast()))
                 }
                 NodeTag::T_AlterTableStmt => {
                     let alter = &mut *tree.cast::<pg_sys::AlterTableStmt>();
-                    Some(match alter.objtype {
-                        ObjectType::OBJECT_TABLE | ObjectType::OBJECT_FOREIGN_TABLE => {
-                            Self::AlterTable(AlterTable(alter))
-                        }
-                        ObjectType::OBJECT_SEQUENCE => {
-                            Self::AlterSequence(RelationName(&*alter.relation))
-                        }
-                        _ => Self::UseOfTypes,
-                    })
-                }
-                NodeTag::T_AlterSeqStmt => {
-                    let alter = &*tree.cast::<pg_sys::AlterSeqStmt>();
-                    Some(Self::AlterSequence(RelationName(&*alter.sequence)))
-                }
-                NodeTag::T_CreateTrigStmt => {
-                    Some(Self::CreateTrigger(CreateTrigger(&mut *tree.cast())))
-                }
-                NodeTag::T_CreateExtensionStmt | NodeTag::T_AlterExtensionStmt => {
-                    Some(Self::Install)
-                }
-                NodeTag::T_RenameStmt => {
-                    let rename = &*tree.cast::<pg_sys::RenameStmt>();
-                    if rename.renameType == ObjectType::OBJECT_TRIGGER {
-                        Some(Self::RenameTrigger(RelationName(&*rename.relation)))
-                    } else {
-                        exclusive(rename.relation)
-                    }
-                }
-                NodeTag::T_AlterObjectSchemaStmt => {
-                    exclusive((*tree.cast::<pg_sys::AlterObjectSchemaStmt>()).relation)
-                }
-                NodeTag::T_CreatePolicyStmt => {
-                    exclusive((*tree.cast::<pg_sys::CreatePolicyStmt>()).table)
-                }
-                NodeTag::T_AlterPolicyStmt => {
-                    exclusive((*tree.cast::<pg_sys::AlterPolicyStmt>()).table)
-                }
-                NodeTag::T_RuleStmt => exclusive((*tree.cast::<pg_sys::RuleStmt>()).relation),
-                NodeTag::T_ClusterStmt => exclusive((*tree.cast::<pg_sys::ClusterStmt>()).relation),
-                NodeTag::T_DropStmt => {
-                    let drop = &*tree.cast::<pg_sys::DropStmt>();
-                    match drop.removeType {
-                        ObjectType::OBJECT_EXTENSION => {
-                            Some(Self::DropExtensions(strings(&drop.objects)))
+                    let named = RelationName(&*alter.relation)
+                        .resolve(Lock::Held)
+                        .and_then(catalog::relation);
+                    match alter.objtype {
+                        _ if named.is_some_and(|it| it.kind == Kind::Sequence) => {
+                            Self::AlterSequence(AlterSequence::as_relation(alter))
                         }
                         ObjectType::OBJECT_TABLE
                         | ObjectType::OBJECT_FOREIGN_TABLE
-                        | ObjectType::OBJECT_SEQUENCE => {
-                            let names = pointers(&drop.objects).iter().map(|&name| {
-                                RelationName(&*pg_sys::makeRangeVarFromNameList(name))
-                            });
-                            Some(Self::Exclusive(names.collect()))
-                        }
-                        // Each is named by its table's name and then its own.
-                        ObjectType::OBJECT_TRIGGER
-                        | ObjectType::OBJECT_POLICY
-                        | ObjectType::OBJECT_RULE => {
-                            let name = *pointers(&drop.objects).first()?;
-                            let table = pg_sys::list_delete_last(pg_sys::list_copy(name));
-                            exclusive(pg_sys::makeRangeVarFromNameList(table))
-                        }
-                        ObjectType::OBJECT_SCHEMA
-                        | ObjectType::OBJECT_FOREIGN_SERVER
-                        | ObjectType::OBJECT_FDW => (drop.behavior
-                            == pg_sys::DropBehavior::DROP_CASCADE)
-                            .then_some(Self::DropCascade),
-                        _ => None,
+                        | ObjectType::OBJECT_TYPE => Self::AlterTable(AlterTable(alter)),
+                        _ => Self::OtherDdl,
                     }
                 }
-                NodeTag::T_DropOwnedStmt => Some(Self::DropCascade),
-                NodeTag::T_LockStmt => {
-                    let names = items(&(*tree.cast::<pg_sys::LockStmt>()).relations);
-                    Some(Self::Lock(names.map(RelationName).collect()))
+                NodeTag::T_AlterSeqStmt => Self::AlterSequence(AlterSequence::new(&*tree.cast())),
+                NodeTag::T_CreateTrigStmt => Self::CreateTrigger(CreateTrigger(&mut *tree.cast())),
+                NodeTag::T_DropStmt
+                    if (*tree.cast::<pg_sys::DropStmt>()).removeType
+                        == ObjectType::OBJECT_TRIGGER =>
+                {
+                    Self::DropTrigger(DropTrigger(&mut *tree.cast()))
                 }
-                NodeTag::T_TruncateStmt => Some(Self::Truncate),
+                NodeTag::T_CreateExtensionStmt | NodeTag::T_AlterExtensionStmt => Self::Install,
+                NodeTag::T_TruncateStmt => Self::Truncate,
                 NodeTag::T_DiscardStmt => {
                     let discard = &*tree.cast::<pg_sys::DiscardStmt>();
-                    (discard.target == pg_sys::DiscardMode::DISCARD_ALL).then_some(Self::DiscardAll)
+                    (discard.target == pg_sys::DiscardMode::DISCARD_ALL)
+                        .then_some(Self::DiscardAll)?
                 }
-                tag => Self::uses_types(tag).then_some(Self::UseOfTypes),
+                _ => Self::OtherDdl,
+            }
+        })
+    }
+}
+
+/// `ALTER SEQUENCE`, or `ALTER TABLE` on a sequence.
+pub struct AlterSequence<'a> {
+    pub name: RelationName<'a>,
+    /// Set by `SET LOGGED` and `SET UNLOGGED`.
+    pub logged: Option<bool>,
+    /// It may leave a sequence that cycles, caches, has another step or another owner.
+    pub may_unfit: bool,
+}
+
+impl<'a> AlterSequence<'a> {
+    fn new(statement: &'a pg_sys::AlterSeqStmt) -> Self {
+        // SAFETY: The statement names its sequence. The list holds options, whose values are nodes.
+        unsafe {
+            let may_unfit = items::<pg_sys::DefElem>(&statement.options).any(|option| {
+                match CStr::from_ptr(option.defname).to_bytes() {
+                    b"cache" | b"increment" => {
+                        downcast::<pg_sys::Integer>(&option.arg).is_none_or(|it| it.ival != 1)
+                    }
+                    b"cycle" => {
+                        downcast::<pg_sys::Boolean>(&option.arg).is_none_or(|it| it.boolval)
+                    }
+                    name => name == b"owned_by",
+                }
+            });
+            Self { name: RelationName(&*statement.sequence), logged: None, may_unfit }
+        }
+    }
+
+    fn as_relation(statement: &'a pg_sys::AlterTableStmt) -> Self {
+        use pg_sys::AlterTableType::{AT_SetLogged, AT_SetUnLogged};
+        // SAFETY: The statement names its relation, and the list holds subcommands.
+        unsafe {
+            let kinds = items::<pg_sys::AlterTableCmd>(&statement.cmds).map(|it| it.subtype);
+            let logged = kinds.rev().find(|it| [AT_SetLogged, AT_SetUnLogged].contains(it));
+            Self {
+                name: RelationName(&*statement.relation),
+                logged: logged.map(|it| it == AT_SetLogged),
+                may_unfit: false,
             }
         }
+    }
+}
+
+pub struct DropTrigger<'a>(&'a mut pg_sys::DropStmt);
+
+impl DropTrigger<'_> {
+    pub fn name(&self) -> Option<String> {
+        // SAFETY: Its one object is named by its table's name and then its own.
+        unsafe { strings(pointers(&self.0.objects).first()?).pop() }
+    }
+
+    /// As `IF EXISTS`.
+    pub fn allow_missing(&mut self) {
+        self.0.missing_ok = true;
     }
 }
 

@@ -88,11 +88,6 @@ impl CreateTable<'_> {
         }
     }
 
-    /// Whether it makes a partition or an inheritance child.
-    pub fn has_parents(&self) -> bool {
-        !self.0.inhRelations.is_null()
-    }
-
     pub fn is_foreign(&self) -> bool {
         self.0.type_ == NodeTag::T_CreateForeignTableStmt
     }
@@ -105,13 +100,7 @@ pub enum Alteration<'a> {
     DropColumn(String),
     /// It may change which sequence a column has, or reach that: identities, and `SET LOGGED`.
     TouchSequence,
-    /// A constraint or a default.
-    Constrain,
-    EnableTriggers,
-    DisableTriggers,
     AttachPartition(RelationName<'a>),
-    Inherit(RelationName<'a>),
-    NoInherit,
 }
 
 pub struct AlterTable<'a>(pub(super) &'a mut pg_sys::AlterTableStmt);
@@ -120,6 +109,17 @@ impl AlterTable<'_> {
     pub fn table(&self) -> RelationName<'_> {
         // SAFETY: The statement names its table.
         RelationName(unsafe { &*self.0.relation })
+    }
+
+    /// Otherwise it is `ALTER TYPE`, of a composite type.
+    pub fn is_of_table(&self) -> bool {
+        self.0.objtype != pg_sys::ObjectType::OBJECT_TYPE
+    }
+
+    pub fn cascades(&self) -> bool {
+        // SAFETY: The list holds subcommands.
+        unsafe { nodes::items::<pg_sys::AlterTableCmd>(&self.0.cmds) }
+            .all(|it| it.behavior == pg_sys::DropBehavior::DROP_CASCADE)
     }
 
     /// Finds and locks the table just as the statement will, with the same checks.
@@ -148,14 +148,6 @@ impl AlterTable<'_> {
                 AT_DropColumn => Some(Alteration::DropColumn(text::from_server(command.name))),
                 AT_AddIdentity | AT_SetIdentity | AT_DropIdentity | AT_SetLogged
                 | AT_SetUnLogged => Some(Alteration::TouchSequence),
-                AT_AddConstraint | AT_ColumnDefault => Some(Alteration::Constrain),
-                AT_DisableTrig | AT_DisableTrigAll | AT_DisableTrigUser => {
-                    Some(Alteration::DisableTriggers)
-                }
-                AT_AddInherit => Some(Alteration::Inherit(RelationName(&*command.def.cast()))),
-                AT_DropInherit => Some(Alteration::NoInherit),
-                AT_EnableTrig | AT_EnableAlwaysTrig | AT_EnableReplicaTrig | AT_EnableTrigAll
-                | AT_EnableTrigUser => Some(Alteration::EnableTriggers),
                 AT_AttachPartition => {
                     let partition = (*command.def.cast::<pg_sys::PartitionCmd>()).name;
                     Some(Alteration::AttachPartition(RelationName(&*partition)))

@@ -1,0 +1,141 @@
+//! Collecting the tables that a DDL statement touches, to [reconcile] each at its end.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use crate::catalog::{Extension, family};
+use crate::counter::volatile;
+use crate::error::{Error, Result};
+use crate::pg::Oid;
+use crate::pg::catalog::{self, AsOf, Class, Kind, Moment, column, trigger};
+use crate::pg::hooks::Object;
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::utils::session;
+use crate::schema::reconcile::{Notes, reconcile};
+use crate::statement::insert_id::{self, Depth};
+
+struct Statement {
+    subtransaction: u32,
+    depth: Depth,
+    began: Moment,
+    /// Ours are needed also after `DROP EXTENSION`.
+    extension: Extension,
+    objects: Vec<Object>,
+    /// By the number of the table's OID.
+    notes: BTreeMap<u32, Notes>,
+}
+
+/// A routine that DDL calls, such as an event trigger, may run DDL of its own.
+static RUNNING: BackendLocal<RefCell<Vec<Statement>>> = BackendLocal::new(RefCell::new(Vec::new()));
+
+/// Returns false if the statement is a part of another, which PostgreSQL or an extension has made up. The
+/// tables are then reconciled when the whole is done. An extension's script is no such whole.
+pub fn begin(extension: Extension, is_step: bool) -> Result<bool> {
+    let depth = insert_id::depth();
+    let is_part =
+        |outer: &Statement| is_step || outer.depth == depth && !session::is_creating_extension();
+    if RUNNING.borrow().last().is_some_and(is_part) {
+        return Ok(false);
+    }
+    volatile::derive_unlogged()?;
+    let (subtransaction, began) = (session::subtransaction(), Moment::now());
+    let (objects, notes) = Default::default();
+    RUNNING.borrow_mut().push(Statement {
+        subtransaction,
+        depth,
+        began,
+        extension,
+        objects,
+        notes,
+    });
+    Ok(true)
+}
+
+/// Runs `body`, and leaves whatever its DDL does to the caller.
+pub fn unheeded(extension: Extension, body: impl FnOnce()) -> Result<()> {
+    let has_begun = begin(extension, false)?;
+    body();
+    RUNNING.borrow_mut().pop_if(|_| has_begun);
+    Ok(())
+}
+
+pub fn touch(object: Object) {
+    if let Some(statement) = RUNNING.borrow_mut().last_mut() {
+        statement.objects.push(object);
+    }
+}
+
+pub fn note(table: Oid, change: impl FnOnce(&mut Notes)) {
+    if let Some(statement) = RUNNING.borrow_mut().last_mut() {
+        change(statement.notes.entry(table.to_u32()).or_default());
+    }
+}
+
+pub fn end() -> Result<()> {
+    let Some(Statement { began, extension, mut objects, mut notes, .. }) =
+        RUNNING.borrow_mut().pop()
+    else {
+        return Ok(());
+    };
+    if objects.is_empty() && notes.is_empty() {
+        return Ok(());
+    }
+    catalog::see_changes();
+    check_types_unused(&extension)?;
+    let before = began.as_of();
+    objects.dedup();
+    for table in objects.into_iter().flat_map(|object| tables_of(object, before)) {
+        notes.entry(table.to_u32()).or_default();
+    }
+    let mut tables: Vec<_> =
+        notes.into_iter().map(|(oid, notes)| (Oid::from_u32(oid), notes)).collect();
+    tables.retain(|&(table, _)| catalog::relation(table).is_some());
+    tables.sort_by_cached_key(|&(table, _)| family::lineage(table).len());
+    // What is done about them is no concern of a statement further out.
+    let mut result = Ok(());
+    unheeded(extension, || {
+        result = tables
+            .into_iter()
+            .try_for_each(|(table, notes)| reconcile(table, before, notes, &extension));
+    })?;
+    result
+}
+
+pub fn abort() {
+    let aborted = session::subtransaction();
+    if let Ok(mut running) = RUNNING.try_borrow_mut() {
+        running.retain(|statement| statement.subtransaction < aborted);
+    }
+}
+
+/// The tables that an object belongs to, or did.
+fn tables_of(object: Object, before: AsOf) -> Vec<Oid> {
+    let either = [AsOf::Now, before].into_iter();
+    match object {
+        Object::Trigger(oid) => either.filter_map(|as_of| trigger::table_of(oid, as_of)).collect(),
+        Object::Default(oid) => {
+            either.filter_map(|it| Some(column::column_of_default(oid, it)?.0)).collect()
+        }
+        Object::Type => Vec::new(),
+        Object::Relation(oid) => match catalog::relation(oid).map(|it| it.kind) {
+            None | Some(Kind::Sequence) => {
+                either.filter_map(|it| Some(catalog::owner(oid, it)?.table)).collect()
+            }
+            // A partition's index may be the last that its parent's was waiting for.
+            Some(Kind::Other) => column::table_of_index(oid).map_or(Vec::new(), family::lineage),
+            Some(_) => vec![oid],
+        },
+    }
+}
+
+/// Wherever our types mean something they have been replaced by now, so any use is a mistake.
+fn check_types_unused(extension: &Extension) -> Result<()> {
+    let arrays = extension.types.into_iter().filter_map(catalog::array_type);
+    let misuse = arrays
+        .chain(extension.types)
+        .flat_map(|type_oid| catalog::dependents(Class::Type, type_oid))
+        .find(|it| it.is_new && !it.is_owned && matches!(it.class, Class::Relation | Class::Type));
+    misuse.map_or(Ok(()), |it| {
+        Err(Error::MisplacedType { object: catalog::describe(it.class, it.oid, it.column) })
+    })
+}

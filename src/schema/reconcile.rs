@@ -1,0 +1,252 @@
+//! What a table should be after DDL: managed or plain, with all its triggers, and its counter above its rows.
+//!
+//! [`reconcile`] does not know which statement has run. It compares the table's definition in the catalog
+//! with the one that the catalog had before, which an older snapshot still shows.
+
+use super::attach::{self, Options};
+use super::definition::{Definition, Key};
+use super::index::Index;
+use super::{adoption, candidate, counter, like, members, triggers};
+use crate::catalog::{Extension, Role, Table, Traits, family};
+use crate::counter::Counter;
+use crate::counter::sequence::Statistics;
+use crate::error::{Error, Result};
+use crate::neighbours::citus;
+use crate::pg::Oid;
+use crate::pg::catalog::column::{self, Generation};
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::catalog::trigger::{Enabled, Trigger};
+use crate::pg::catalog::{self, AsOf};
+use crate::pg::utils::{entry, session};
+use crate::settings;
+
+/// What the catalog cannot tell of a statement.
+#[derive(Default)]
+pub struct Notes {
+    /// The columns that it has given one of our types.
+    pub declared: Vec<String>,
+    /// The tables that it has made this one `LIKE`.
+    pub models: Vec<Oid>,
+    /// PostgreSQL neither changes nor drops a column that a trigger names, so we have dropped this one.
+    pub lifted: Option<Trigger>,
+    /// Those of the counter, whose page it may have replaced.
+    pub statistics: Option<Statistics>,
+    /// It has said `SET LOGGED` or `SET UNLOGGED` of the counter's sequence itself.
+    pub persistent: Option<bool>,
+}
+
+/// Tables above `table` have had their turn.
+pub fn reconcile(table: Oid, before: AsOf, notes: Notes, extension: &Extension) -> Result<()> {
+    let was = Definition::read(table, before, extension);
+    notes.lifted.iter().for_each(|trigger| triggers::put_back(table, trigger));
+    let read = || Definition::read(table, AsOf::Now, extension);
+    let Some(now) = read() else { return Ok(()) };
+    // Citus has made it a shard, whose triggers it looks after itself.
+    if now.key.is_none() && !now.triggers.is_empty() && citus::may_be_shard(table) {
+        catalog::invalidate(table);
+        return Ok(());
+    }
+
+    let has_joined =
+        now.parents.iter().any(|it| was.as_ref().is_none_or(|was| !was.parents.contains(it)));
+    match was.as_ref().and_then(|was| Some((was, was.key.as_ref()?))) {
+        Some((_, key))
+            if has_joined && members::is_counted_above(&now.parents, &key.column.name) =>
+        {
+            triggers::drop_all(table);
+            members::admit(table, Some(key.sequence))?;
+        }
+        Some((was, key)) => {
+            stay_managed_or_not(table, was, key, &now, &notes)?;
+            has_joined.then(|| members::admit(table, None)).transpose()?;
+        }
+        None if has_joined => members::admit(table, None)?,
+        None if was.as_ref().is_some_and(|was| was.parents != now.parents) => {
+            members::release(table)
+        }
+        None => follow_new_triggers(table, was.as_ref(), &now)?,
+    }
+    if let Some(was) = was.as_ref().filter(|was| was.triggers != now.triggers) {
+        follow_enabling(table, was)?;
+    }
+
+    // A column that it has from a managed parent draws from that one's counter.
+    let inherited = family::column_of(table).filter(|_| was.is_none() && !now.parents.is_empty());
+    for column in notes.declared.iter().filter(|&it| Some(it) != inherited.as_ref()) {
+        attach::attach(table, column, Index::ByCommit, Options::default())?;
+    }
+    if !notes.models.is_empty() && family::counter_of(table).is_none() {
+        like::imitate(table, &notes.models);
+    }
+    read().inspect(|now| adoption::consider(table, before, now));
+    members::reshape(table);
+    if triggers::have_others_changed(table, before) {
+        refuse_or_leave_plain(table, extension, triggers::keep_last(table))?;
+    }
+    Ok(())
+}
+
+/// For a table that was the root of a family.
+fn stay_managed_or_not(
+    table: Oid,
+    was: &Definition,
+    key: &Key,
+    now: &Definition,
+    notes: &Notes,
+) -> Result<()> {
+    let has_column =
+        column::columns(table, AsOf::Now).iter().any(|it| it.number == key.column.number);
+    let has_lost_trigger = Role::ALL.into_iter().any(|role| was.has(role) && !now.has(role));
+    let has_lost_sequence = now.key.is_none() && catalog::relation(key.sequence).is_none();
+    let fault = match &now.key {
+        _ if now.facts.is_partition => Err(Error::ManagedPartition {
+            table: now.parents.iter().copied().map(catalog::relation_name).collect(),
+            partition: catalog::relation_name(table),
+        }),
+        // Triggers under names of the user's choosing are the user's to drop. They do nothing on their own.
+        _ if has_lost_trigger && has_column && !now.triggers.iter().all(triggers::has_own_name) => {
+            family::members(table).into_iter().for_each(catalog::invalidate);
+            return Ok(());
+        }
+        _ if !has_column || has_lost_trigger || has_lost_sequence => {
+            if has_column && !has_lost_trigger && settings::emulates() {
+                tell_plain(table, key, "it has no sequence");
+            }
+            attach::make_plain(table, key);
+            return Ok(());
+        }
+        Some(present) => follow_key(table, was, key, now, present, notes),
+        None => Err(Error::SequenceInUse {
+            table: catalog::relation_name(table),
+            sequence: catalog::relation_name(key.sequence),
+        }),
+    };
+    leave_plain_after(table, key, fault)
+}
+
+/// For a table that was and is the root of a family. An error says why it cannot go on so.
+fn follow_key(
+    table: Oid,
+    was: &Definition,
+    old: &Key,
+    now: &Definition,
+    key: &Key,
+    notes: &Notes,
+) -> Result<()> {
+    let (name, column) = (catalog::relation_name(table), key.column.name.clone());
+    let Some(width) = key.column.width else {
+        return Err(Error::NotInteger { table: name, column });
+    };
+    if key.column.generation == Generation::Always {
+        return Err(Error::GeneratedAlways { table: name, column });
+    }
+    if settings::emulates() && old.draws && !key.draws {
+        return Err(Error::NoOwnDefault { table: name, column });
+    }
+    now.triggers_not_in(Some(was)).try_for_each(|&(role, _)| triggers::check_new(table, role))?;
+
+    let is_new_sequence = key.sequence != old.sequence;
+    if is_new_sequence {
+        let position = Counter::position_of(old.sequence).unwrap_or(1);
+        // An identity has taken over from a serial. Under emulation the migration may go on to drop that.
+        if old.column.generation != key.column.generation
+            && catalog::relation(old.sequence).is_some()
+        {
+            members::disown(old.sequence, !settings::emulates());
+        }
+        counter::take_over(table, position, Some(!was.traits().is_volatile && !old.is_unlogged))?;
+    } else if key.options != old.options {
+        candidate::check_sequence(key.sequence)?;
+    }
+    if notes.statistics.is_some() || key.options != old.options {
+        Counter::restore_statistics(key.sequence, notes.statistics)?;
+    }
+    if notes.lifted.is_some() || is_new_sequence && old.column.generation != key.column.generation {
+        let former_max = old.options.max.min(old.column.width.unwrap_or(width).max_value());
+        let max = if Some(width) > old.column.width {
+            width.max_value()
+        } else {
+            former_max.min(width.max_value())
+        };
+        attach::adjust(
+            table,
+            &key.column.name,
+            Options { max_value: Some(max), ..Options::default() },
+        )?;
+    }
+
+    // A repeated trigger may lack the traits, and `SET UNLOGGED` of the table reaches its sequence.
+    let traits = if now.traits() == Traits::default() { was.traits() } else { now.traits() };
+    let was_unlogged = old.is_unlogged;
+    let persistent = notes.persistent.unwrap_or(!traits.is_volatile && !was_unlogged);
+    if traits != now.traits() || key.is_unlogged != old.is_unlogged || notes.persistent.is_some() {
+        triggers::set_traits(table, traits);
+        let _lock = Relation::open(table, Lock::AccessShare);
+        counter::set_persistent(&Table::require(table)?, persistent)?;
+    }
+    Ok(())
+}
+
+/// For triggers on our functions that somebody else has created. A restore brings them one by one, and they do
+/// nothing until those that make a table managed are there.
+fn follow_new_triggers(table: Oid, was: Option<&Definition>, now: &Definition) -> Result<()> {
+    let new: Vec<_> = now.triggers_not_in(was).collect();
+    new.iter().try_for_each(|&&(role, _)| triggers::check_new(table, role))?;
+    if !new.is_empty()
+        && !session::is_restoring_dump()
+        && now.triggers.iter().all(triggers::has_own_name)
+    {
+        triggers::complete(
+            table,
+            now.triggers.iter().find_map(|(_, it)| it.columns.first().copied()),
+        );
+    }
+    if !now.triggers.is_empty() && family::is_root(table) {
+        counter::take_over(table, 1, None)
+    } else {
+        Ok(())
+    }
+}
+
+/// Ids may have been stored behind the counter's back while a trigger was disabled.
+fn follow_enabling(table: Oid, was: &Definition) -> Result<()> {
+    triggers::fire_always(table);
+    let is_enabled_again = |(_, it): &(Role, Trigger)| {
+        let was_disabled =
+            |(_, old): &(Role, Trigger)| old.oid == it.oid && old.enabled == Enabled::Never;
+        it.enabled != Enabled::Never && was.triggers.iter().any(was_disabled)
+    };
+    match triggers::ours(table).iter().any(is_enabled_again).then(|| Table::find(table)).flatten() {
+        Some(table) if table.is_active() => counter::catch_up(&table),
+        _ => Ok(()),
+    }
+}
+
+fn refuse_or_leave_plain(member: Oid, extension: &Extension, outcome: Result<()>) -> Result<()> {
+    let root = outcome.is_err().then(|| family::roots_above(member).pop()).flatten();
+    match root.and_then(|root| Some((root, Definition::read(root, AsOf::Now, extension)?.key?))) {
+        Some((root, key)) => leave_plain_after(root, &key, outcome),
+        None => outcome,
+    }
+}
+
+/// Under emulation the user has not asked for a managed table, so that it is one must not make DDL fail.
+fn leave_plain_after(table: Oid, key: &Key, outcome: Result<()>) -> Result<()> {
+    match outcome {
+        Err(error) if settings::emulates() && !error.is_about_our_triggers() => {
+            tell_plain(table, key, &error.to_string());
+            attach::make_plain(table, key);
+            Ok(())
+        }
+        outcome => outcome,
+    }
+}
+
+fn tell_plain(table: Oid, key: &Key, reason: &str) {
+    let table = catalog::relation_name(table);
+    entry::notice(
+        &format!("column \"{}\" of table \"{table}\" is no longer auto-increment", key.column.name),
+        &format!("It cannot be managed: {reason}."),
+        "It will be again if it becomes a serial that leads an index.",
+    );
+}
