@@ -72,12 +72,16 @@ class Installation:
 
 
 @contextmanager
-def installation(pg_config: str | None = None, source: Path = PROJECT) -> Iterator[Installation]:
+def installation(
+    pg_config: str | None = None, source: Path = PROJECT, with_command: bool = False
+) -> Iterator[Installation]:
     """With the extension that is built from the tree `source`."""
     pg_config = pg_config or os.environ.get("PG_CONFIG", "pg_config")
+    # Not `install-extension`, which the trees of earlier releases lack.
+    goal = ["install"] if with_command else ["install", "--assume-old=install-command"]
     with scratch_directory() as root:
         copy = Installation(pg_config, root)
-        run("make", "-C", source, "install", f"PG_CONFIG={pg_config}", f"DESTDIR={root}")
+        run("make", "-C", source, *goal, f"PG_CONFIG={pg_config}", f"DESTDIR={root}")
         run("chmod", "-R", "a+rX", *root.iterdir())
         yield copy
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that the named groups need and this machine lacks.
-# usage: setup.sh build|run|test|ecosystem|bench|dump-bench|deb|lint...
+# usage: setup.sh rust|build|run|test|ecosystem|bench|dump-bench|deb|lint...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 pg_config=${PG_CONFIG:-pg_config}
@@ -12,7 +12,7 @@ as_root() {
 need() {
     local package missing=()
     if ! command -v dpkg-query >/dev/null; then
-        echo "This is not Debian. Assuming the equivalents of: $*" >&2
+        echo "This is not Debian. Assuming the equivalents (see README.md) of: $*" >&2
         return
     fi
     for package; do
@@ -25,6 +25,19 @@ need() {
     # --no-upgrade: upgrading a server's package would restart its clusters.
     as_root env DEBIAN_FRONTEND=noninteractive \
         apt-get install -y -qq --no-install-recommends --no-upgrade "${missing[@]}" >/dev/null
+}
+
+# Rust is the user's to install. The build formats its bindings to PostgreSQL with rustfmt.
+check_rust() {
+    command -v "${CARGO:-cargo}" >/dev/null || {
+        echo "cargo is missing. Install Rust with rustup; Debian's own is too old." >&2
+        exit 1
+    }
+    # rustup puts a rustfmt on the PATH even where the toolchain has none, so run it.
+    "${RUSTFMT:-rustfmt}" --version >/dev/null 2>&1 || {
+        echo "rustfmt is missing, and the build needs it. Run 'rustup component add rustfmt'." >&2
+        exit 1
+    }
 }
 
 # The server and headers that go with pg_config, if those are Debian's.
@@ -65,12 +78,10 @@ need_frameworks() {
 
 for group; do
     case $group in
+    rust) check_rust ;;
     build)
-        command -v "${CARGO:-cargo}" >/dev/null || {
-            echo "cargo is missing. Install Rust with rustup; Debian's own is too old." >&2
-            exit 1
-        }
-        need ca-certificates gcc libc6-dev libclang-dev libssl-dev pkg-config
+        check_rust
+        need ca-certificates gcc libc6-dev libclang-dev libpq-dev libssl-dev pkg-config
         need_postgres
         ;;
     run) need python3 ;;

@@ -1,5 +1,6 @@
 import itertools
 from contextlib import nullcontext
+from pathlib import Path
 
 import pytest
 
@@ -8,12 +9,35 @@ from harness.postgres import installation
 from harness.session import Database
 from harness.system import AS_SERVER_USER, run, scratch_directory
 
+# Tests that get the marker `rebuilds` by the start of their name.
+REBUILDS = ("tests/test_upgrades.py", "tests/test_backups.py::test_pg_upgrade")
+
 _numbers = itertools.count()
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--one-build",
+        action="store_true",
+        help="leave out the tests marked `rebuilds`, unless an argument names their file",
+    )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.nodeid.startswith(REBUILDS):
+            item.add_marker("rebuilds")
+    if config.getoption("one_build"):
+        named = {Path(argument.partition("::")[0]).resolve() for argument in config.args}
+        left = [it for it in items if it.get_closest_marker("rebuilds") and it.path not in named]
+        config.hook.pytest_deselected(items=left)
+        items[:] = [item for item in items if item not in left]
 
 
 @pytest.fixture(scope="session")
 def postgres():
-    with installation() as copy:
+    with installation(with_command=True) as copy:
         yield copy
 
 

@@ -33,3 +33,6 @@ def test_meta_json_has_the_current_version():
     version = re.search(r'^version = "(.*)"', (PROJECT / "Cargo.toml").read_text(), re.M)[1]
     meta = json.loads((PROJECT / "META.json").read_text())
     assert meta["version"] == meta["provides"]["innodb_autoinc"]["version"] == version
+    # `pgxn load` passes over an extension whose file is not SQL.
+    script = meta["provides"]["innodb_autoinc"]["file"]
+    assert script == f"sql/innodb_autoinc--{version}.sql" and (PROJECT / script).exists()
