@@ -10,6 +10,8 @@ from harness.neighbours import (
     has_extension,
     inserting,
 )
+from harness.recipes import assert_survives_crash_and_truncate
+from harness.session import Database
 
 COLUMNS = "k int NOT NULL, v int, at timestamptz NOT NULL DEFAULT now() - random() * interval '2 d'"
 # An inheritance set's trigger skips the row in the parent, so RETURNING has nothing to show.
@@ -121,5 +123,14 @@ def test_retention_leaves_the_counter(session, kind, keeps_table):
     assert session(IDS) == [1, 3]
 
 
-def test_the_manuals_example(db, session):
+@pytest.mark.usefixtures("session")
+def test_the_manuals_example(server):
+    db = Database(server, "postgres")
+    db.sql("CREATE SCHEMA partman; CREATE EXTENSION pg_partman SCHEMA partman")
     assert_example_holds(db, "create_parent")
+    # Another writer's 0 is not kept, and its rows keep their ids when they are moved.
+    row = "VALUES (0, '2002-02-02')"
+    db.sql(f"INSERT INTO events {row}")
+    db.sql("SELECT partman.partition_data_time('public.events')")
+    assert db.sql("SELECT id FROM events_p2002_02_02") == "1"
+    assert_survives_crash_and_truncate(db, "events", row)

@@ -10,6 +10,8 @@ from harness.replication import allow_output_plugin, wait_for
 TABLE = "CREATE TABLE t (id innodb_autoinc PRIMARY KEY, v int);"
 INSTALL = "CREATE EXTENSION pglogical;"
 STATE = "SELECT array_agg(id ORDER BY id), autoinc.next_value('t') FROM t"
+SEND_SEQUENCE = """SELECT pglogical.replication_set_add_all_sequences('default', '{public}');
+SELECT pglogical.synchronize_sequence('t_id_seq');"""
 SETTINGS = {
     "shared_preload_libraries": "pglogical, innodb_autoinc",
     "wal_level": "logical",
@@ -36,6 +38,14 @@ def subscribe(provider, subscriber):
     wait_for(subscriber, "SELECT status FROM pglogical.show_subscription_status()", "replicating")
 
 
+@pytest.fixture
+def replicating(nodes):
+    for node in nodes:
+        node.sql(INSTALL + TABLE)
+    subscribe(*nodes)
+    return nodes
+
+
 @pytest.mark.parametrize(
     "schema", [INSTALL + TABLE, TABLE + INSTALL], ids=["pglogical first", "table first"]
 )
@@ -58,6 +68,28 @@ def test_subscriber_follows_the_arriving_ids(nodes, schema):
         wait_for(subscriber, STATE, provider.sql(STATE))
     subscriber.restart()
     assert subscriber.sql("INSERT INTO t DEFAULT VALUES RETURNING id") == "91"
+
+
+def test_truncate_and_crashes(replicating):
+    provider, subscriber = replicating
+    for change in ["INSERT INTO t VALUES (0), (9)", "TRUNCATE t", "INSERT INTO t VALUES (0)"]:
+        provider.sql(change)
+        wait_for(subscriber, STATE, provider.sql(STATE))
+        subscriber.restart()
+        assert subscriber.sql(STATE) == provider.sql(STATE)
+
+
+def test_the_providers_row_replaces_a_second_writers(replicating):
+    provider, subscriber = replicating
+    subscriber.sql("INSERT INTO t (v) VALUES (1)")
+    provider.sql("INSERT INTO t (v) VALUES (2)")
+    wait_for(subscriber, "SELECT * FROM t", "1|2")
+
+
+def test_a_replicated_sequence_leaves_a_gap(replicating):
+    provider, subscriber = replicating
+    provider.sql(f"{SEND_SEQUENCE} INSERT INTO t DEFAULT VALUES")
+    wait_for(subscriber, STATE, "{1}|1002")
 
 
 def test_a_table_is_listed_once(nodes):

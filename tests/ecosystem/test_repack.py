@@ -3,6 +3,8 @@
 import pytest
 
 from harness.neighbours import has_extension, inserting
+from harness.recipes import assert_survives_crash_and_truncate
+from harness.session import Database
 
 TABLE = "CREATE TABLE t (id innodb_autoinc, k int, PRIMARY KEY (id, k))"
 HISTORY = """INSERT INTO t (k) VALUES (1), (2), (3);
@@ -39,3 +41,14 @@ def test_under_load(db, repack):
     assert db.sql(FILE) != file
     load.assert_stored_once(db.session())
     assert db.sql("SELECT k FROM t WHERE id = 0") == "1"
+
+
+@pytest.mark.parametrize("persistent", ["on", "off"])
+def test_then_a_crash_and_a_truncate(postgres, server, persistent):
+    if not has_extension(postgres, "pg_repack"):
+        pytest.skip("the server does not have pg_repack")
+    db = Database(server, "postgres")
+    db.sql(f"CREATE EXTENSION pg_repack; SET autoinc.persistent = {persistent}; {TABLE}")
+    with inserting(db):
+        server.client("pg_repack", "--no-kill-backend", "--table=t", db.name)
+    assert_survives_crash_and_truncate(db, "t", "(k) VALUES (1)")
