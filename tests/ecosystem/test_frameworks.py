@@ -108,3 +108,13 @@ def test_frameworks_that_lower_the_counter(innodb, emulated, command, step, next
     expected = steps(innodb, *command.split())
     assert int(found.pop(step)) == next_id < int(expected.pop(step))
     assert found == expected
+
+
+def test_typeorm_leaves_out_an_explicit_id(innodb, emulated):
+    assert steps(innodb, "node/typeorm.js") == {"save": "100", "plain SQL": "200", "next": "201"}
+    assert steps(emulated, "node/typeorm.js") == {"save": "1", "plain SQL": "200", "next": "201"}
+
+
+def test_django_refuses_the_id_0_only_on_mysql(innodb, emulated):
+    assert steps(innodb, DJANGO, "zero") == {"id 0": "refused"}
+    assert steps(emulated, DJANGO, "zero") == {"id 0": "object 1 row 1"}

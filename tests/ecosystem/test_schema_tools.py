@@ -1,0 +1,138 @@
+"""Migration tools change a key under `emulate`, beside a server that lacks the extension.
+
+Each program in apps/keys makes one migration. Its arguments are the old and the new kind of key of
+the table `items`, or `sql` and a statement. It prints the outcome, and what it would still change.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import psycopg2
+import pytest
+from psycopg2.errorcodes import INVALID_PARAMETER_VALUE, UNDEFINED_OBJECT
+from psycopg2.errors import NotNullViolation
+
+from harness.applications import steps
+from harness.comparison import Postgres, emulating_server
+
+TOOLS = {
+    "django": "keys/with_django.py",
+    "alembic": "keys/with_alembic.py",
+    "typeorm": "keys/with_typeorm.js",
+    "drizzle": "keys/with_drizzle.js",
+}
+# Each change, the key that it leads to from a serial or an identity, and whether that is managed.
+ROUND = {
+    "create": ("{}", True),
+    "widen": ("big{}", True),
+    "make plain": ("bigint", False),
+    "make serial again": ("big{}", True),
+    "change to text": ("text", False),
+}
+# Where a tool falls short on any server: the migration's outcome, and whether the key counts.
+SHORTCOMINGS = {
+    # It does not notice that the model has lost its identity.
+    ("typeorm", "identity", "make plain"): ("done", True),
+    # It sends `SET DATA TYPE bigserial`, leaves a serial's default, and drops an identity too late.
+    ("drizzle", "serial", "widen"): (UNDEFINED_OBJECT, True),
+    ("drizzle", "serial", "make plain"): ("done", True),
+    ("drizzle", "serial", "make serial again"): (UNDEFINED_OBJECT, True),
+    ("drizzle", "identity", "change to text"): (INVALID_PARAMETER_VALUE, True),
+}
+
+DEFINITION = """SELECT column_name, data_type, column_default, is_nullable, identity_generation,
+    pg_get_serial_sequence('items', column_name)
+    FROM information_schema.columns WHERE table_name = 'items' ORDER BY 1"""
+MANAGED = "SELECT column_name FROM autoinc.tables WHERE table_name::text = 'items'"
+TRIGGERS = "SELECT tgname FROM pg_trigger WHERE tgrelid = 'items'::regclass"
+INSERT = "INSERT INTO items (id, n) VALUES ({}, 1) RETURNING id"
+
+each_tool = pytest.mark.parametrize("tool", TOOLS)
+
+
+@pytest.fixture(scope="module")
+def servers(postgres):
+    with emulating_server(postgres, "mysql-8") as ours, postgres.empty_server() as plain:
+        plain.initdb()
+        plain.configure({"shared_preload_libraries": "", "listen_addresses": "127.0.0.1"})
+        plain.start()
+        plain.sql("CREATE USER app CREATEDB")
+        yield ours, Postgres(plain.port, "app", "postgres")
+
+
+@pytest.fixture
+def databases(servers):
+    with servers[0].new_database() as ours, servers[1].new_database() as plain:
+        yield ours, plain
+
+
+def migrate(databases, tool, *arguments):
+    """Returns the outcome, which must be the same on both, as must the table's columns."""
+    with ThreadPoolExecutor() as pool:
+        ours, plain = pool.map(lambda it: steps(it, TOOLS[tool], *arguments), databases)
+    assert ours == plain
+    assert databases[0].sql(DEFINITION) == databases[1].sql(DEFINITION)
+    return ours["migration"]
+
+
+def attempt(database, id):
+    """The id that a row with that value would get, or the class of the error."""
+    with database.client() as client:
+        try:
+            return client.sql(f"BEGIN; {INSERT.format(id)}")[0][0]
+        except psycopg2.Error as error:
+            return type(error)
+
+
+def assert_managed(ours):
+    assert ours.sql(MANAGED) == [("id",)]
+    [(highest, next_id)] = ours.sql("SELECT max(id), autoinc.next_value('items') FROM items")
+    assert next_id > (highest or 0)
+    found = [attempt(ours, id) for id in ("DEFAULT", "NULL", 0, next_id + 10, "DEFAULT")]
+    assert found == [next_id + step for step in (0, 1, 2, 10, 11)]
+
+
+def assert_plain(ours, plain):
+    assert ours.sql(MANAGED) + ours.sql(TRIGGERS) == []
+    assert [str(attempt(ours, id)) for id in (0, 7777)] == ["0", "7777"]
+    assert attempt(ours, "NULL") is NotNullViolation
+    # A default that is left gives each server a value of its own.
+    found, expected = attempt(ours, "DEFAULT"), attempt(plain, "DEFAULT")
+    assert type(found) is type(expected) and (found is NotNullViolation) == (
+        expected is NotNullViolation
+    )
+
+
+@each_tool
+@pytest.mark.parametrize("kind", ["serial", "identity"])
+def test_a_round_of_key_changes(databases, tool, kind):
+    old = "none"
+    for number, (change, (key, counts)) in enumerate(ROUND.items(), 1):
+        outcome, counts = SHORTCOMINGS.get((tool, kind, change), ("done", counts))
+        new = key.format(kind)
+        assert migrate(databases, tool, old, new) == outcome, change
+        if counts:
+            assert_managed(databases[0])
+        else:
+            assert_plain(*databases)
+        # A key that comes to count again must do so from above this row.
+        for database in databases:
+            database.sql(INSERT.format(number * 1000))
+        old = new
+
+
+@each_tool
+@pytest.mark.parametrize(
+    "key", ["serial", "int GENERATED BY DEFAULT AS IDENTITY"], ids=["serial", "identity"]
+)
+def test_adding_and_dropping_a_partition(databases, tool, key):
+    ours = databases[0]
+    create = f"""CREATE TABLE items (id {key}, n int, PRIMARY KEY (id, n)) PARTITION BY LIST (n);
+        CREATE TABLE items1 PARTITION OF items FOR VALUES IN (1)"""
+    add = "CREATE TABLE items2 PARTITION OF items FOR VALUES IN (2)"
+    for statement in (create, add):
+        assert migrate(databases, tool, "sql", statement) == "done"
+        assert_managed(ours)
+    assert ours.sql("INSERT INTO items2 VALUES (500, 2), (0, 2) RETURNING id") == [(500,), (501,)]
+    assert migrate(databases, tool, "sql", "DROP TABLE items2") == "done"
+    assert attempt(ours, "DEFAULT") == 502
+    assert_managed(ours)
