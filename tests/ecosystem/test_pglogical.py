@@ -6,6 +6,7 @@ import pytest
 
 from harness.neighbours import has_extension
 from harness.replication import allow_output_plugin, wait_for
+from harness.system import wait_until
 
 TABLE = "CREATE TABLE t (id innodb_autoinc PRIMARY KEY, v int);"
 INSTALL = "CREATE EXTENSION pglogical;"
@@ -105,3 +106,16 @@ def test_the_extra_trigger_survives_a_dump_and_goes_with_detach(nodes):
     assert copy.sql(triggers) == source.sql(triggers)
     copy.sql("SELECT autoinc.detach('t')")
     assert copy.sql(triggers) == ""
+
+
+def test_a_replicated_sequence_does_not_stop_a_narrow_counter(replicating):
+    provider, subscriber = replicating
+    for node in replicating:
+        node.sql("SELECT autoinc.attach('t', 'id', max_value => 255)")
+    provider.sql(f"{SEND_SEQUENCE} INSERT INTO t DEFAULT VALUES")
+    wait_until(
+        lambda: subscriber.sql("TABLE t") or "out of bounds" in subscriber.log.read_text(),
+        "the row arrives, or the subscription stops",
+    )
+    assert subscriber.sql("SELECT id, max_value FROM t, autoinc.tables") == "1|255"
+    assert subscriber.sql("INSERT INTO t DEFAULT VALUES RETURNING id") == "2"
