@@ -103,11 +103,6 @@ pub enum Error {
 }
 
 impl Error {
-    /// Whether the user's statement is itself about our triggers, and has no like for a serial.
-    pub fn is_about_our_triggers(&self) -> bool {
-        matches!(self, Self::BadTrigger { .. } | Self::NotOwner { .. } | Self::NotManaged { .. })
-    }
-
     pub fn sqlstate(&self) -> PgSqlErrorCode {
         match self {
             Self::NotPreloaded

@@ -74,7 +74,7 @@ pub fn catch_up(table: &Rc<Table>) -> Result<()> {
 pub fn take_over(root: Oid, lowest: u64, persistent: Option<bool>) -> Result<()> {
     family::members(root).into_iter().for_each(catalog::invalidate);
     catalog::see_changes();
-    let _lock = Relation::open(root, Lock::AccessShare);
+    Relation::open(root, Lock::AccessShare);
     let table = Table::require(root)?;
     let (sequence, width) = (table.sequence, table.column.width);
     let options = candidate::check_sequence(sequence)?;

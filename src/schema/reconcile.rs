@@ -46,6 +46,11 @@ pub fn reconcile(table: Oid, before: AsOf, notes: Notes, extension: &Extension) 
         catalog::invalidate(table);
         return Ok(());
     }
+    let is_put_back =
+        |it: &Trigger| notes.lifted.as_ref().is_some_and(|lifted| lifted.name == it.name);
+    let new: Vec<_> =
+        now.triggers_not_in(was.as_ref()).filter(|(_, it)| !is_put_back(it)).collect();
+    new.iter().try_for_each(|&&(role, _)| triggers::check_new(table, role))?;
 
     let has_joined =
         now.parents.iter().any(|it| was.as_ref().is_none_or(|was| !was.parents.contains(it)));
@@ -64,7 +69,7 @@ pub fn reconcile(table: Oid, before: AsOf, notes: Notes, extension: &Extension) 
         None if was.as_ref().is_some_and(|was| was.parents != now.parents) => {
             members::release(table)
         }
-        None => follow_new_triggers(table, was.as_ref(), &now)?,
+        None => follow_new_triggers(table, !new.is_empty(), &now)?,
     }
     if let Some(was) = was.as_ref().filter(|was| was.triggers != now.triggers) {
         follow_enabling(table, was)?;
@@ -143,7 +148,6 @@ fn follow_key(
     if settings::emulates() && old.draws && !key.draws {
         return Err(Error::NoOwnDefault { table: name, column });
     }
-    now.triggers_not_in(Some(was)).try_for_each(|&(role, _)| triggers::check_new(table, role))?;
 
     let is_new_sequence = key.sequence != old.sequence;
     if is_new_sequence {
@@ -181,7 +185,7 @@ fn follow_key(
     let persistent = notes.persistent.unwrap_or(!traits.is_volatile && !was_unlogged);
     if traits != now.traits() || key.is_unlogged != old.is_unlogged || notes.persistent.is_some() {
         triggers::set_traits(table, traits);
-        let _lock = Relation::open(table, Lock::AccessShare);
+        Relation::open(table, Lock::AccessShare);
         counter::set_persistent(&Table::require(table)?, persistent)?;
     }
     Ok(())
@@ -189,10 +193,8 @@ fn follow_key(
 
 /// For triggers on our functions that somebody else has created. A restore brings them one by one, and they do
 /// nothing until those that make a table managed are there.
-fn follow_new_triggers(table: Oid, was: Option<&Definition>, now: &Definition) -> Result<()> {
-    let new: Vec<_> = now.triggers_not_in(was).collect();
-    new.iter().try_for_each(|&&(role, _)| triggers::check_new(table, role))?;
-    if !new.is_empty()
+fn follow_new_triggers(table: Oid, has_new_triggers: bool, now: &Definition) -> Result<()> {
+    if has_new_triggers
         && !session::is_restoring_dump()
         && now.triggers.iter().all(triggers::has_own_name)
     {
@@ -233,7 +235,7 @@ fn refuse_or_leave_plain(member: Oid, extension: &Extension, outcome: Result<()>
 /// Under emulation the user has not asked for a managed table, so that it is one must not make DDL fail.
 fn leave_plain_after(table: Oid, key: &Key, outcome: Result<()>) -> Result<()> {
     match outcome {
-        Err(error) if settings::emulates() && !error.is_about_our_triggers() => {
+        Err(error) if settings::emulates() => {
             tell_plain(table, key, &error.to_string());
             attach::make_plain(table, key);
             Ok(())
