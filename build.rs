@@ -5,7 +5,7 @@ use std::error::Error;
 
 use pgrx_pg_config::Pgrx;
 
-const SOURCE: &str = "src/pg/executor/copy_state.c";
+const SOURCE: &str = "src/pg/shim.c";
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={SOURCE}");
@@ -14,6 +14,6 @@ fn main() -> Result<(), Box<dyn Error>> {
         .find_map(|(name, _)| name.strip_prefix("CARGO_FEATURE_PG")?.parse::<u16>().ok())
         .ok_or("enable the feature of one PostgreSQL version")?;
     let headers = Pgrx::from_config()?.get(&format!("pg{major}"))?.includedir_server()?;
-    cc::Build::new().flag("-isystem").flag(&headers).file(SOURCE).compile("copy_state");
+    cc::Build::new().flag("-isystem").flag(&headers).file(SOURCE).compile("shim");
     Ok(())
 }

@@ -1,11 +1,12 @@
 """A throw-away PgBouncer in transaction mode, in front of a server on this host."""
 
+import shutil
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from harness.postgres import Settings
-from harness.system import AS_SERVER_USER, free_port, scratch_directory, wait_until
+from harness.system import AS_SERVER_USER, PROJECT, free_port, run, scratch_directory, wait_until
 
 
 @contextmanager
@@ -26,7 +27,9 @@ def pgbouncer(server_port: int, user: str, settings: Settings) -> Iterator[int]:
         for name, text in {"pgbouncer.ini": "\n".join(lines), "users": f'"{user}" ""'}.items():
             (directory / name).write_text(f"{text}\n")
             (directory / name).chmod(0o644)
-        command = ["/usr/sbin/pgbouncer", str(directory / "pgbouncer.ini")]
+        # The user whom it runs as may not be able to reach the original.
+        program = shutil.copy(run(PROJECT / "scripts/fetch-pgbouncer.sh"), directory)
+        command = [program, str(directory / "pgbouncer.ini")]
         with (
             log.open("w") as file,
             subprocess.Popen(command, stderr=file, **AS_SERVER_USER) as process,

@@ -90,7 +90,7 @@ for group; do
             mariadb-server pgloader dpkg-dev git procps openssl
         ;;
     ecosystem)
-        need pgbouncer python3-pymysql ruby-activerecord ruby-mysql2 ruby-pg \
+        need pgbouncer libevent-dev python3-pymysql ruby-activerecord ruby-mysql2 ruby-pg \
             php-cli php-mysql php-pgsql php-doctrine-dbal php-illuminate-database \
             default-jdk-headless libmariadb-java libpostgresql-jdbc-java
         command -v npm >/dev/null || need npm

@@ -6,6 +6,7 @@ use std::num::NonZeroU16;
 use autoinc_rules::{Grid, LockMode};
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
+use crate::pg::hooks;
 use crate::pg::utils::guc::{self, Definition, Label, Setting};
 use crate::pg::utils::session;
 
@@ -72,6 +73,36 @@ settings! {
     c"Unless it is set, it is on while autoinc.emulate is.";
 }
 
+struct ReportInsertId;
+
+impl Definition for ReportInsertId {
+    type Value = bool;
+    const LABEL: Label = Label {
+        name: c"autoinc.report_insert_id",
+        summary: c"Reports the session's insert ids to the client whenever they change.",
+        detail: c"They are in the parameter autoinc.insert_ids, which a pooler can track for each of its clients.",
+    };
+
+    fn setting() -> &'static Setting<bool> {
+        static SETTING: Setting<bool> = Setting::new(false);
+        &SETTING
+    }
+
+    fn shown() -> &'static CStr {
+        on_or_off(reports_insert_ids())
+    }
+
+    /// The first report is made at the transaction's end. In a new session that is before its first statement.
+    fn changes() {
+        hooks::watch_commit();
+    }
+}
+
+#[inline]
+pub fn reports_insert_ids() -> bool {
+    ReportInsertId::setting().get()
+}
+
 static INCREMENT: GucSetting<i32> = GucSetting::<i32>::new(1);
 static OFFSET: GucSetting<i32> = GucSetting::<i32>::new(1);
 static NO_AUTO_VALUE_ON_ZERO: GucSetting<bool> = GucSetting::<bool>::new(false);
@@ -86,6 +117,7 @@ pub fn define() {
     guc::define_boolean::<UpdateAdvances>();
     guc::define_boolean::<Persistent>();
     guc::define_boolean::<ManageNew>();
+    guc::define_boolean::<ReportInsertId>();
     let flags = GucFlags::default;
     for (name, summary, detail, setting) in [
         (
@@ -120,7 +152,6 @@ pub fn define() {
         GucContext::Userset,
         flags(),
     );
-    guc::reserve_prefix(c"autoinc");
 }
 
 #[inline]

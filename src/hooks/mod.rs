@@ -19,7 +19,7 @@ use crate::pg::Oid;
 use crate::pg::hooks::{self, Hooked, Hooks};
 use crate::pg::utils::intercept;
 use crate::schema::index;
-use crate::statement::{self, deferred, frames, insert_id};
+use crate::statement::{self, deferred, frames, insert_id, pooler};
 
 pub fn install() {
     citus::detect();
@@ -97,6 +97,7 @@ fn after_transaction() {
     truncate::forget();
     index::forget_promised();
     lock::withdraw_claims();
+    pooler::report();
 }
 
 fn relation_changed(relation: Option<Oid>) {

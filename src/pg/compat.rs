@@ -155,17 +155,17 @@ pub fn local_transaction() -> pg_sys::LocalTransactionId {
     }
 }
 
-/// A byte from the allocator that a setting's "extra" must come from, or null.
-pub fn allocate_setting_extra() -> *mut std::ffi::c_void {
+/// Memory from the allocator that a setting's "extra" must come from, or null.
+pub fn allocate_setting_extra(size: usize) -> *mut std::ffi::c_void {
     #[cfg(feature = "pg15")]
     unsafe extern "C" {
         safe fn malloc(size: usize) -> *mut std::ffi::c_void;
     }
     #[cfg(feature = "pg15")]
-    return malloc(1);
+    return malloc(size);
     // SAFETY: At this level it returns null instead of raising an error.
     #[cfg(not(feature = "pg15"))]
-    return unsafe { pg_sys::guc_malloc(pg_sys::LOG as i32, 1) };
+    return unsafe { pg_sys::guc_malloc(pg_sys::LOG as i32, size) };
 }
 
 /// The `MergeActionState`s among which a target has its `INSERT` actions.

@@ -86,6 +86,7 @@ pub mod bare {
             cstate: pg_sys::CopyFromState,
         ) -> *mut pg_sys::ModifyTableState;
         pub fn autoinc_copy_skip_defaults(cstate: pg_sys::CopyFromState);
+        pub fn autoinc_send_parameter_status(message: *const c_char, length: usize) -> bool;
         pub fn autoinc_copy_line(cstate: pg_sys::CopyFromState) -> u64;
     }
 

@@ -11,6 +11,7 @@
 
 use std::cell::{Cell, RefCell};
 
+use super::pooler;
 use crate::catalog::{Extension, routines};
 use crate::error::Result;
 use crate::pg::Oid;
@@ -70,6 +71,7 @@ fn change(change: impl FnOnce(&mut Ids)) {
     if IDS.replace(ids) != ids {
         publish(ids);
     }
+    pooler::report();
 }
 
 #[inline]
@@ -174,7 +176,7 @@ pub fn define_lastval() -> Result<()> {
 
 /// Under emulation, points `lastval()` at our sequence without changing what it gives.
 #[inline(never)]
-pub fn take_over_lastval() -> Result<()> {
+pub(super) fn take_over_lastval() -> Result<()> {
     let Some(own) = own_sequence().filter(|_| can_point()) else { return Ok(()) };
     let plain =
         lastval::peek(own)?.filter(|&(sequence, _)| sequence != own).map(|(_, value)| value);

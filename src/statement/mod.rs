@@ -7,5 +7,6 @@ pub mod copy;
 pub mod deferred;
 pub mod frames;
 pub mod insert_id;
+pub mod pooler;
 mod trail;
 pub mod write;

@@ -56,7 +56,32 @@ def test_an_application_that_uses_returning(innodb, pool):
     assert steps(pool(2), "node/sequelize.js") == steps(innodb, "node/sequelize.js")
 
 
-def test_a_late_read_gets_another_clients_id(pool):
+@pytest.fixture
+def tracking_pool(emulated, pool):
+    emulated.sql(f"ALTER DATABASE {emulated.database} SET autoinc.report_insert_id = on")
+    return lambda size: pool(size, track_extra_parameters="autoinc.insert_ids")
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_pdo_with_tracking(innodb, tracking_pool, size):
+    assert steps(tracking_pool(size), "php/pooled.php") == steps(innodb, "php/pooled.php")
+
+
+def test_racing_clients_read_their_own_ids_with_tracking(tracking_pool):
+    pooled = tracking_pool(2)
+
+    def work(_):
+        with pooled.client() as client:
+            assert client.sql(READ) == [(0, 0, 0)]
+            for _ in range(100):
+                [(id,)] = client.sql(INSERT)
+                assert client.sql(READ) == [(id, id, id)]
+
+    with ThreadPoolExecutor(8) as threads:
+        list(threads.map(work, range(16)))
+
+
+def test_without_tracking_a_late_read_gets_another_clients_id(pool):
     pooled = pool()
     with pooled.client() as client:
         client.sql(INSERT)

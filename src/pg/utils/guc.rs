@@ -33,6 +33,9 @@ pub trait Definition {
 
     /// What `SHOW` tells.
     fn shown() -> &'static CStr;
+
+    /// It is about to be given a value, perhaps in the postmaster.
+    fn changes() {}
 }
 
 impl<T: Copy> Setting<T> {
@@ -63,13 +66,14 @@ unsafe extern "C-unwind" fn check<T>(
     // SAFETY: `extra` is for the hook to fill, with memory from that allocator.
     source == GucSource::PGC_S_DEFAULT
         || unsafe {
-            *extra = compat::allocate_setting_extra();
+            *extra = compat::allocate_setting_extra(1);
             !(*extra).is_null()
         }
 }
 
 extern "C-unwind" fn assign<D: Definition>(_: D::Value, extra: *mut c_void) {
     D::setting().is_set.set(!extra.is_null());
+    D::changes();
 }
 
 extern "C-unwind" fn show<D: Definition>() -> *const c_char {

@@ -7,6 +7,7 @@ pub mod intercept;
 pub mod lastval;
 pub mod local;
 pub(super) mod memory;
+pub mod parameter;
 pub mod session;
 pub mod sql;
 pub(super) mod text;

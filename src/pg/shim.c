@@ -1,11 +1,19 @@
 /*
- * A few fields of COPY's state.  The struct is in an installed header, but pgrx
- * leaves it opaque, and its layout changes with every major version.
+ * What PostgreSQL's headers have and pgrx lacks: a macro, and a few fields of
+ * COPY's state, whose layout changes with every major version.
  */
 #include "postgres.h"
 
 #include "commands/copyfrom_internal.h"
+#include "libpq/libpq.h"
 #include "nodes/execnodes.h"
+
+/* Trouble with the connection is noticed later, and is no error here. */
+bool
+autoinc_send_parameter_status(const char *message, size_t length)
+{
+	return pq_putmessage('S', message, length) == 0;
+}
 
 /* The executor state behind COPY's WHERE clause, if it has compiled one. */
 ModifyTableState *
