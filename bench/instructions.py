@@ -67,6 +67,7 @@ BYSTANDERS = [
     INSERT,
     Work("one row, not prepared", values(1), way=unprepared),
     LOOP,
+    Work("one row, PL/pgSQL trigger", values(1), tables.with_trigger("INSERT")),
     Work("UPDATE", UPDATE, FILLED),
 ]
 

@@ -10,6 +10,10 @@ PARTITIONED = f"{BARE} PARTITION BY HASH (id)" + "".join(
     f"; CREATE TABLE t{n} PARTITION OF t FOR VALUES WITH (MODULUS 64, REMAINDER {n})"
     for n in range(64)
 )
+RANGES = f"{BARE} PARTITION BY RANGE (id)" + "".join(
+    f"; CREATE TABLE t{n} PARTITION OF t FOR VALUES FROM ({n}00000) TO ({n + 1}00000)"
+    for n in range(4)
+)
 ON_CONFLICT = "ON CONFLICT (id) DO UPDATE SET b = excluded.b"
 
 
@@ -41,5 +45,8 @@ def select(rows: int) -> str:
     return f"INSERT INTO t (a, b) SELECT g, 2 FROM (SELECT generate_series(1, {rows})) s (g)"
 
 
+READING_LASTVAL = f"{values(1)}; latest := lastval()"
+
+
 def loop(count: int, statement: str = values(1)) -> str:
-    return f"DO $$ BEGIN FOR i IN 1..{count} LOOP {statement}; END LOOP; END $$"
+    return f"DO $$ DECLARE latest bigint; BEGIN FOR i IN 1..{count} LOOP {statement}; END LOOP; END $$"

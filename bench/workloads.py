@@ -69,6 +69,8 @@ WORKLOADS = [
     one_row("1 row, upsert", 2, f"{values(1)} {tables.ON_CONFLICT}"),
     one_row("1 row, 64 partitions", 2, table=tables.PARTITIONED),
     *ON_BARE_TABLE[len(ONE_ROW) :],
+    Workload("COPY of sorted ids, partitions", 100_000, copy("id, a, b", 100_000), tables.RANGES),
+    Workload("PL/pgSQL loop with lastval()", 20_000, timed(loop(20_000, tables.READING_LASTVAL))),
 ]
 DURABLE = [
     Workload(f"1 row, {clients} clients", count, pgbench(values(1), clients, count))

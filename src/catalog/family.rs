@@ -133,8 +133,10 @@ pub fn other_user_among(
 ///
 /// DDL on a member invalidates the tables above it. A statement that has missed that still gives
 /// no id twice: it finds out from each partition that it opens.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub struct Shape {
+    /// Those at any depth that have storage of their own.
+    pub partitions: Vec<Oid>,
     /// It needs its id to find its partition, which is before any row trigger fires.
     pub is_routed_by_id: bool,
     pub has_users_before_trigger: bool,
@@ -162,6 +164,9 @@ impl Shape {
         let mut destinations = vec![table];
         if is_partitioned(table) {
             destinations = members(table);
+            let is_stored =
+                |&oid: &Oid| catalog::relation(oid).is_some_and(|it| it.kind == Kind::Table);
+            shape.partitions = destinations.iter().copied().filter(is_stored).collect();
             // A table in the middle first checks that the row belongs to it.
             let routers = destinations.iter().copied().chain(lineage(table));
             shape.is_routed_by_id = routers.filter(|&oid| is_partitioned(oid)).any(is_keyed);

@@ -14,7 +14,7 @@ use crate::statement::{copy, insert_id};
 
 #[inline]
 pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
-    copy::lift_mask();
+    copy::lift_masks();
     distributed::forget_fixed_ids();
     if execution.may_store() {
         let origin = match (will_run, execution.is_as_sent()) {
@@ -29,7 +29,7 @@ pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
 
 #[inline]
 pub fn end() -> Result<()> {
-    copy::lift_mask();
+    copy::lift_masks();
     frames::end()
 }
 
@@ -71,7 +71,7 @@ pub fn compiling(callee: Callee) -> Result<()> {
 fn before_added_call(function: Oid) {
     Extension::with(|extension| {
         if function == extension.copied_row {
-            copy::lift_mask();
+            copy::lift_own_mask();
         } else if function == extension.set_last_insert_id {
             frames::note_argument(None);
         }

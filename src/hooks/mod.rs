@@ -82,7 +82,7 @@ fn prepare_truncations(is_final: bool) -> Result<()> {
 
 #[cold]
 fn abort() {
-    statement::copy::lift_mask();
+    statement::copy::lift_masks();
     frames::unwind();
     deferred::abort();
     truncation::abort();

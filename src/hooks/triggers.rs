@@ -44,7 +44,7 @@ fn assign_id(call: &Call) -> Result<Value> {
             None
         }
         None => {
-            copy::lift_mask();
+            copy::lift_masks();
             match frames::find_write(|it| it.table().root == table.root && it.expects_row()) {
                 Some(write) => write.reaches_trigger(given)?,
                 None => on_its_own(&table, |write| write.reaches_trigger(given))?,

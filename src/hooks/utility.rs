@@ -13,7 +13,7 @@ use crate::schema::{counter, locking, triggers};
 use crate::statement::{self, insert_id};
 
 pub fn before(Pending { statement, is_step }: Pending<'_>) -> Result<Verdict> {
-    statement::copy::lift_mask();
+    statement::copy::lift_masks();
     if let Utility::DiscardAll = statement {
         return Ok(Verdict::Run(Some(Box::new(|| {
             insert_id::restore(0, 0);

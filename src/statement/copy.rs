@@ -3,7 +3,8 @@
 //! `COPY` has no plan, and no hook between reading the table's definition and the first row. A call
 //! in its `WHERE` clause stands for the node below a write. And it must find neither the column's
 //! default, nor our trigger, which would keep it from storing its rows in batches. It reads both from
-//! this backend's relation cache, so a [`Mask`] hides them there until it has.
+//! this backend's relation cache, so a [`Mask`] hides them there until it has. It reads a partition's
+//! triggers when the first row gets there, so theirs stay hidden to its end.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -12,7 +13,7 @@ use autoinc_rules::Source;
 
 use super::frames;
 use super::write::{Way, Write};
-use crate::catalog::{Extension, Table};
+use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
 use crate::pg::catalog::relation::{ColumnDefault, Generation, Relation};
 use crate::pg::catalog::{self, Class};
@@ -30,6 +31,11 @@ struct Mask {
 }
 
 static MASK: BackendLocal<RefCell<Option<Mask>>> = BackendLocal::new(RefCell::new(None));
+static MASKED_PARTITIONS: BackendLocal<RefCell<Vec<Flags>>> =
+    BackendLocal::new(RefCell::new(Vec::new()));
+
+/// Opening more than these would cost a short `COPY` more than batches save a long one.
+const MOST_MASKED_PARTITIONS: usize = 256;
 
 /// Adds a write to the statement's frame, and prepares the way to it.
 pub fn begin(statement: &mut CopyFrom<'_>, table: Rc<Table>, extension: &Extension) {
@@ -53,6 +59,17 @@ pub fn begin(statement: &mut CopyFrom<'_>, table: Rc<Table>, extension: &Extensi
         let default = hides_default.then(|| hide(table.column));
         MASK.replace(Some(Mask { flags, default, hides_trigger }));
         renew_mask();
+    }
+    if hides_trigger && shape.partitions.len() <= MOST_MASKED_PARTITIONS {
+        let ours = extension.trigger(Role::Assign);
+        for flags in shape.partitions.iter().filter_map(|&partition| Flags::open_if_free(partition))
+        {
+            // An invalidation makes the entry anew, with its flag set.
+            if flags.has_only_before_insert_row(ours) {
+                flags.set_before_insert_row(false);
+                MASKED_PARTITIONS.borrow_mut().push(flags);
+            }
+        }
     }
     frames::add(Write::new(table, Way::Copy, Source::Load));
 }
@@ -79,17 +96,23 @@ pub fn renew_mask() {
     }
 }
 
-/// `COPY` compiles our call when it has read what it needs. Should anything else run first, the mask
-/// goes too: `COPY` then draws from the sequence and fires the trigger, which gives no id twice.
+/// For the end of the `COPY`, and for any statement that begins before that. `COPY` may then draw from the
+/// sequence and fire the trigger, which gives no id twice.
 #[inline]
-pub fn lift_mask() {
-    if MASK.borrow().is_some() {
-        restore_flags();
+pub fn lift_masks() {
+    #[cold]
+    fn lift_all() {
+        lift_own_mask();
+        MASKED_PARTITIONS.take().iter().for_each(|flags| flags.set_before_insert_row(true));
+    }
+    if MASK.borrow().is_some() || !MASKED_PARTITIONS.borrow().is_empty() {
+        lift_all();
     }
 }
 
+/// `COPY` compiles our call when it has read what it needs of the table itself.
 #[cold]
-fn restore_flags() {
+pub fn lift_own_mask() {
     let mask = MASK.borrow_mut().take();
     if let Some(mask) = mask {
         if let Some((column, before)) = mask.default {

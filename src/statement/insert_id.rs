@@ -122,11 +122,10 @@ pub(super) fn report_to_driver(id: i64) -> Result<()> {
     }
     if CALLS.borrow().last().is_some_and(|call| !call.has_pointed) {
         take_over_lastval()?;
-    } else {
-        point_at_own_sequence()?;
     }
-    change(|ids| (ids.driver, ids.plain) = (id, None));
-    Ok(())
+    IDS.set(Ids { driver: id, plain: None, ..IDS.get() });
+    pooler::report();
+    point_at_own_sequence()
 }
 
 /// A statement has stored a generated id. The transaction has locked the sequence.

@@ -2,15 +2,18 @@
 
 use std::ffi::c_char;
 use std::mem::ManuallyDrop;
+use std::slice;
 
 use pgrx::pg_sys::Oid;
 
-use crate::pg::catalog::relation::Relation;
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::catalog::trigger::Firing;
 use crate::pg::compat;
 use crate::pg::executor::execution::Writer;
 use crate::pg::executor::failure::CopyState;
 use crate::pg::executor::row::IdColumn;
 use crate::pg::ffi::bare;
+use crate::pg::storage::lock::RelationLock;
 use crate::pg::utils::call::Call;
 use crate::pg::utils::session;
 
@@ -41,6 +44,26 @@ impl Flags {
     /// The caller holds a lock on the table.
     pub fn open(table: Oid) -> Option<Self> {
         session::for_whole_transaction(|| Relation::reopen(table)).map(ManuallyDrop::new).map(Self)
+    }
+
+    /// For a partition that the caller keeps from being dropped, by a lock on its parent. It takes no lasting
+    /// lock, since no row may go there.
+    pub fn open_if_free(partition: Oid) -> Option<Self> {
+        RelationLock::try_acquire(partition, Lock::AccessShare)
+            .and_then(|_lock| Self::open(partition))
+    }
+
+    /// Whether no other function's trigger fires before a row is inserted.
+    pub fn has_only_before_insert_row(&self, function: Oid) -> bool {
+        // SAFETY: The array has the length that the descriptor gives, and no catalog is read meanwhile.
+        let triggers = unsafe {
+            let all = self.0.data().trigdesc.as_ref();
+            all.map_or(&[][..], |it| slice::from_raw_parts(it.triggers, it.numtriggers as usize))
+        };
+        let mut before = triggers
+            .iter()
+            .filter(|it| Firing(it.tgtype as u32).includes(Firing::BEFORE_INSERT_ROW));
+        before.clone().next().is_some() && before.all(|it| it.tgfoid == function)
     }
 
     /// Returns what they were.
