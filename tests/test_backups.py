@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness.postgres import installation
+from harness.pg_upgrade import upgraded_to_18
 from harness.system import PROJECT, run
 
 SCHEMA = """
@@ -122,17 +122,5 @@ def test_database_template(source):
 def test_pg_upgrade_to_18(server):
     server.sql(SCHEMA)
     state = server.sql(STATE)
-    # 15.20 gives every column the option pg_attver, which the older 18 that we test with refuses.
-    server.sql("UPDATE pg_attribute SET attoptions = NULL WHERE attoptions IS NOT NULL")
-    server.stop()
-    with (
-        installation(run(PROJECT / "scripts/fetch-postgres.sh", 18)) as postgres,
-        postgres.empty_server() as new,
-    ):
-        new.initdb()
-        old_options = ["-b", server.installation.bin, "-d", server.data]
-        postgres.run_as_server(
-            "pg_upgrade", "--no-sync", "-U", "postgres", *old_options, "-D", new.data
-        )
-        new.start()
+    with upgraded_to_18(server) as new:
         check_restored(new.sql, state)

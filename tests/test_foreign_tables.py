@@ -76,17 +76,28 @@ def test_a_volatile_counter_waits_for_its_server(server):
     server.restart()
     session = Session(server)
     insert = "INSERT INTO t (k) VALUES (1) RETURNING id"
-    for statement, message in [
-        (insert, "could not connect"),
-        ("SELECT nextval('t_id_seq')", "could not connect"),
-        ("SELECT nextval(pg_get_serial_sequence('t', 'id'))", "could not connect|maximum"),
-        (f"DROP FOREIGN TABLE far; {insert}", "cannot be derived in this transaction"),
-    ]:
-        with pytest.raises(psycopg2.Error, match=message):
-            session(statement)
+    with pytest.raises(psycopg2.Error, match="could not connect"):
+        session(insert)
     assert session("SELECT nextval(pg_get_serial_sequence('unrelated', 'id'))") == 1
     session("ALTER SERVER one OPTIONS (SET dbname 'postgres')")
     assert session(insert) == 4
+
+
+def test_a_volatile_counter_stays_high_while_a_partition_is_hidden(server):
+    session = link_to_itself(Session(server))
+    session(FAMILY)
+    session("SELECT autoinc.attach('t', 'id', persistent => false)")
+    session(f"INSERT INTO t (k) VALUES (1), (2), (2); {CUT_OFF}")
+    server.restart()
+    hidden = "BEGIN; DROP FOREIGN TABLE far; INSERT INTO t (k) VALUES (1) RETURNING id"
+    assert Session(server)(hidden) > 3
+
+
+def test_under_emulation_a_partition_may_come_before_its_remote_table(session):
+    session(f"{FAMILY}; SET autoinc.emulate = 'mysql-8'")
+    session("""CREATE FOREIGN TABLE early PARTITION OF t FOR VALUES IN (9)
+        SERVER one OPTIONS (table_name 'not_yet')""")
+    assert "could not find the highest id" in session.connection.notices[-1]
 
 
 def test_rows_from_an_async_append_get_an_id_each(session):

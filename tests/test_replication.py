@@ -27,8 +27,7 @@ def test_standby_and_promotion(server):
         catch_up(standby, server)
         check_histories(standby)
         assert standby.sql("SELECT autoinc.next_value('deleted'), last_insert_id()") == "4|0"
-        with pytest.raises(RuntimeError, match="volatile, so a standby does not have it"):
-            standby.sql("SELECT autoinc.next_value('v')")
+        assert int(standby.sql("SELECT autoinc.next_value('v')")) > 3
         with pytest.raises(RuntimeError, match="read-only transaction"):
             standby.sql("SELECT autoinc.sync('deleted')")
         server.kill()

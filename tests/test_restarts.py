@@ -71,7 +71,6 @@ def test_volatile_counter_starts_from_the_highest_id(server, how):
 @pytest.mark.parametrize(
     ("first_use", "next_id"),
     [
-        ("SELECT nextval('t_id_seq')", 5),
         ("SELECT setval('t_id_seq', 70)", 71),
         ("ALTER SEQUENCE t_id_seq RESTART 80", 80),
         ("BEGIN; TRUNCATE t; ROLLBACK", 4),
@@ -128,13 +127,12 @@ def test_terminated_backend_releases_the_lock(server):
         assert waiter.result() == "2"
 
 
-@pytest.mark.parametrize(
-    "first_use", ["INSERT INTO t DEFAULT VALUES RETURNING id", "SELECT nextval('t_id_seq')"]
-)
-def test_volatile_counter_whose_page_a_promotion_left_blank(server, first_use):
-    server.sql(VOLATILE + TABLE.format("t") + THREE_ROWS.format("t"))
-    path = server.data / server.sql("SELECT pg_relation_filepath('t_id_seq')")
+def test_insert_during_recovery_is_an_error(server):
+    server.sql(TABLE.format("t"))
     server.stop()
-    path.write_bytes(bytes(path.stat().st_size))
+    (server.data / "standby.signal").touch(0o644)
     server.start()
-    assert server.sql(first_use) == "4"
+    for statement in "INSERT INTO t VALUES (0)", "SELECT autoinc.sync('t')":
+        with pytest.raises(RuntimeError, match="read-only|recovery"):
+            server.sql(statement)
+    assert server.sql("SELECT autoinc.next_value('t')") == "1"

@@ -3,6 +3,7 @@
 import pytest
 
 from harness.debian import build_package, dpkg
+from harness.pg_upgrade import upgraded_to_18
 from harness.postgres import Installation, installation
 from harness.releases import RELEASES
 from harness.replication import base_backup, catch_up
@@ -37,6 +38,7 @@ TABLES = {
 # Leaves the rows 1 and 7, and the counter at 10.
 HISTORY = "INSERT INTO {0} VALUES (0), (7), (9); DELETE FROM {0} WHERE id = 9;"
 UPDATE = "ALTER EXTENSION innodb_autoinc UPDATE"
+SEQUENCE_PERSISTENCE = "SELECT relpersistence FROM pg_class WHERE relname = 'volatile_id_seq'"
 VERSION = "SELECT extversion FROM pg_extension WHERE extname = 'innodb_autoinc'"
 
 
@@ -122,6 +124,49 @@ def test_data_directory_that_is_updated_at_once(postgres, release, remains):
         check_additions(session)
 
 
+@pytest.mark.parametrize(
+    "first_use",
+    [
+        "SELECT",
+        "SELECT setval('volatile_id_seq', nextval('volatile_id_seq') - 1)",
+        "DELETE FROM volatile",
+        "SELECT autoinc.detach('volatile')",
+        "DROP EXTENSION innodb_autoinc CASCADE",
+        UPDATE,
+    ],
+)
+def test_first_use_of_an_unlogged_counter(postgres, remains, first_use):
+    with postgres.server_from(remains[0]) as server:
+        server.sql(first_use)
+        assert server.sql("SELECT nextval('volatile_id_seq')") == "8"
+        if first_use == UPDATE or "DROP" in first_use or "detach" in first_use:
+            assert server.sql(SEQUENCE_PERSISTENCE) == "p"
+
+
+def test_unlogged_counter_whose_page_a_promotion_left_blank(postgres, remains):
+    with postgres.server_from(remains[0]) as server:
+        path = server.data / server.sql("SELECT pg_relation_filepath('volatile_id_seq')")
+        server.stop()
+        path.write_bytes(bytes(path.stat().st_size))
+        server.start()
+        assert server.sql("SELECT nextval('volatile_id_seq')") == "8"
+
+
+def test_converted_counter_is_volatile_still(postgres, remains):
+    with postgres.server_from(remains[0]) as server:
+        server.sql(f"{UPDATE}; INSERT INTO volatile VALUES (50); DELETE FROM volatile WHERE id = 50")
+        server.restart()
+        check_counters(Session(server), volatile_next=8)
+
+
+def test_dump_of_a_crashed_data_directory(postgres, remains, new_database):
+    target = new_database(extension=False)
+    with postgres.server_from(remains[0]) as server:
+        target.sql(server.client("pg_dump"))
+    check_counters(target.session(), volatile_next=8)
+    assert target.sql(SEQUENCE_PERSISTENCE) == "p"
+
+
 def test_emulation_before_the_update(postgres, remains):
     with postgres.server_from(remains[0]) as server:
         session = Session(server)
@@ -180,6 +225,23 @@ def test_standby_is_upgraded_first(postgres, released):
 
 
 @pytest.mark.once
+@pytest.mark.parametrize("is_installed_first", [False, True])
+def test_pg_upgrade(postgres, released, remains, is_installed_first):
+    """The old cluster has crashed, and runs the release's library or the current one."""
+    with (
+        (postgres if is_installed_first else released).server_from(remains[0]) as old,
+        upgraded_to_18(old) as new,
+    ):
+        session = Session(new)
+        assert session("SELECT setval('volatile_id_seq', nextval('volatile_id_seq') - 1)") == 7
+        check_counters(session, volatile_next=8)
+        session(UPDATE)
+        assert session(SEQUENCE_PERSISTENCE) == "p"
+        check_statements(session)
+        check_additions(session)
+
+
+@pytest.mark.once
 def test_debian_package(postgres, release):
     old, new = (build_package(postgres, tree) for tree in (release.build(postgres), PROJECT))
     with scratch_directory() as root:
@@ -191,7 +253,7 @@ def test_debian_package(postgres, release):
             # Until it is restarted, the server runs the library that it has loaded.
             session = Session(server)
             check_counters(session, volatile_next=10)
-            assert session("SELECT current_setting('autoinc.emulate', true)") is None
+            assert session("SELECT current_setting('autoinc.insert_ids', true)") is None
             server.restart("fast")
             session = Session(server)
             assert session(VERSION) == release.version

@@ -32,11 +32,6 @@ DIFFERENCES = [
         r"(\(LIKE \w+ INCLUDING ALL\)|AS IDENTITY[\s\S]*serial)"
         r"[\s\S]*(NO INHERIT|DETACH PARTITION|likeness \(LIKE m|UPDATE m\w+ SET id = DEF)",
     ),
-    Difference(
-        "A table that has left the family",
-        r'^23505: .* "m\w+_pkey\d*"|^23505: could not create unique index|^INSERT 0 ',
-        r"(DETACH PARTITION|NO INHERIT)[\s\S]*TRUNCATE (ONLY )?(t|parents)\b",
-    ),
 ]
 
 

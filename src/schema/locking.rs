@@ -21,7 +21,11 @@ pub fn check_owner(table: Oid) -> Result<()> {
 /// For steps of ours that follow from what the user may do without owning the table, such as dropping its
 /// sequence's schema or adding a trigger. They run no code of anybody's.
 pub(super) fn with_owners_rights<T>(table: Oid, steps: impl FnOnce() -> T) -> T {
-    if catalog::owns_relation(table) { steps() } else { session::as_superuser(steps) }
+    match catalog::relation(table).filter(|_| !catalog::owns_relation(table)) {
+        // The owner may have no right to look into the table's schema.
+        Some(facts) => session::as_user(session::superuser().unwrap_or(facts.owner), steps),
+        None => steps(),
+    }
 }
 
 /// Refuses a relation that cannot have a counter of its own.

@@ -113,8 +113,10 @@ pub fn as_user<T>(user: Oid, body: impl FnOnce() -> T) -> T {
     with_identity(user, pg_sys::SECURITY_LOCAL_USERID_CHANGE, body)
 }
 
-pub fn as_superuser<T>(body: impl FnOnce() -> T) -> T {
-    as_user(crate::pg::ffi::BOOTSTRAP_SUPERUSER, body)
+/// The bootstrap role, which before 16 can have lost that attribute.
+pub fn superuser() -> Option<Oid> {
+    // SAFETY: Accepts any OID.
+    Some(crate::pg::ffi::BOOTSTRAP_SUPERUSER).filter(|&it| unsafe { pg_sys::superuser_arg(it) })
 }
 
 /// [`as_user`] for the owner of a table, who then sees all its rows and cannot change the session.
