@@ -8,10 +8,11 @@ use super::cache::Cache;
 use crate::pg::Oid;
 use crate::pg::catalog::routine::{Kind, Language, Routine};
 
-/// A rule can turn any write into an insert.
-const MAY_WRITE_OR_CALL: [&str; 8] =
-    ["insert", "merge", "copy", "update", "delete", "call", "do", "execute"];
-const SETTER: &str = "last_insert_id";
+/// A rule can turn any write into an insert, and a cursor may be one.
+const MAY_WRITE: [&str; 10] =
+    ["insert", "merge", "copy", "update", "delete", "refresh", "call", "do", "fetch", "move"];
+/// PostgreSQL keeps a function that is not volatile from writing, but not from these.
+const MAY_SET_ID: [&str; 2] = ["last_insert_id", "execute"];
 
 #[derive(Clone, Copy)]
 pub struct Verdict {
@@ -36,10 +37,8 @@ fn may_change_ids(function: Oid, routine: Routine) -> bool {
         return false;
     }
     let Some(extension) = Extension::get() else { return false };
-    // PostgreSQL keeps the others from writing, but not from calling a function.
-    let is_suspect = || {
-        routine.is_volatile && routine.mentions(&MAY_WRITE_OR_CALL) || routine.mentions(&[SETTER])
-    };
+    let is_suspect =
+        || routine.is_volatile && routine.mentions(&MAY_WRITE) || routine.mentions(&MAY_SET_ID);
     match (routine.kind, routine.language) {
         (Kind::Trigger, _) => extension.role_of(function).is_none(),
         (Kind::Procedure, _) => true,

@@ -33,25 +33,27 @@ fn row_count(insert: &Query) -> RowCount {
         _ if insert.selects_sets() => RowCount::Unknown,
         From::Nothing => RowCount::Own(1),
         From::Values { rows } => RowCount::Own(rows),
-        From::Subquery(select) if !insert.filters_rows() => rows_passed_on(select, &[insert]),
+        From::Subquery(select) if !insert.filters_rows() => rows_passed_on(select, &[insert], 0),
         _ => RowCount::Unknown,
     }
 }
 
 /// The rows of a `SELECT` that only passes on those of a `VALUES` list or of `unnest`.
 /// `outer` are the queries around it, innermost first.
-fn rows_passed_on(select: &Query, outer: &[&Query]) -> RowCount {
+fn rows_passed_on(select: &Query, outer: &[&Query], depth: u32) -> RowCount {
     let levels = [&[select], outer].concat();
+    // No ORM goes so deep.
+    let is_too_deep = depth > 32;
     match (select.from(), select.selects_sets()) {
-        _ if select.filters_rows() => RowCount::Unknown,
+        _ if is_too_deep || select.filters_rows() => RowCount::Unknown,
         (From::Nothing, true) if select.selects_only_unnest() => RowCount::Unnested,
         (From::Unnest, false) => RowCount::Unnested,
         (From::Values { rows }, false) => RowCount::PassedOn(rows),
-        (From::Subquery(inner), false) => rows_passed_on(inner, &levels),
+        (From::Subquery(inner), false) => rows_passed_on(inner, &levels, depth + 1),
         (From::With { name, levels_up }, false) => {
             let levels = levels.get(levels_up..).unwrap_or_default();
             let with = levels.first().and_then(|owner| owner.with_select(name));
-            with.map_or(RowCount::Unknown, |with| rows_passed_on(with, levels))
+            with.map_or(RowCount::Unknown, |with| rows_passed_on(with, levels, depth + 1))
         }
         _ => RowCount::Unknown,
     }

@@ -14,10 +14,10 @@ use std::cell::{Cell, RefCell};
 use super::pooler;
 use crate::catalog::{Extension, routines};
 use crate::error::Result;
-use crate::pg::Oid;
 use crate::pg::catalog::routine::Kind;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::{lastval, session};
+use crate::pg::{Oid, catalog};
 use crate::settings;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -81,8 +81,11 @@ fn publish(ids: Ids) {
     }
 }
 
-pub fn routine_starts(function: Oid) {
-    let keeps_last_to_itself = match routines::judge(function).kind {
+/// Returns whether it may change the ids.
+#[inline]
+pub fn routine_starts(function: Oid) -> bool {
+    let verdict = routines::judge(function);
+    let keeps_last_to_itself = match verdict.kind {
         Kind::Trigger => true,
         Kind::Function => settings::emulates(),
         Kind::Procedure => false,
@@ -91,9 +94,11 @@ pub fn routine_starts(function: Oid) {
     CALLS.borrow_mut().push(Call { callers: IDS.get(), depth, has_pointed: false });
     let driver = depth.driver + 1;
     DEPTH.set(Depth { driver, last: if keeps_last_to_itself { driver } else { depth.last } });
+    verdict.is_wanted
 }
 
 /// It has returned, or failed.
+#[inline]
 pub fn routine_ends() {
     let Some(Call { callers, depth, .. }) = CALLS.borrow_mut().pop() else { return };
     let keeps_last_to_itself = DEPTH.replace(depth).last != depth.last;
@@ -165,8 +170,7 @@ pub(super) fn note_failed(depth: Depth, id: i64, tells_driver: bool) {
 /// Under emulation `lastval()` is never undefined.
 #[inline(never)]
 pub fn define_lastval() -> Result<()> {
-    let Some(own) = own_sequence().filter(|_| can_point()) else { return Ok(()) };
-    if lastval::peek(own)?.is_none() {
+    if can_point() && lastval::read().is_none() {
         change(|ids| ids.plain = None);
         point_at_own_sequence()?;
     }
@@ -177,8 +181,9 @@ pub fn define_lastval() -> Result<()> {
 #[inline(never)]
 pub(super) fn take_over_lastval() -> Result<()> {
     let Some(own) = own_sequence().filter(|_| can_point()) else { return Ok(()) };
-    let plain =
-        lastval::peek(own)?.filter(|&(sequence, _)| sequence != own).map(|(_, value)| value);
+    let plain = lastval::peek(own)?
+        .filter(|&(sequence, _)| sequence != own && catalog::client_may_read_sequence(sequence))
+        .map(|(_, value)| value);
     change(|ids| ids.plain = plain.or(ids.plain));
     for call in CALLS.borrow_mut().iter_mut().rev().take_while(|call| !call.has_pointed) {
         (call.has_pointed, call.callers.plain) = (true, plain.or(call.callers.plain));

@@ -33,3 +33,14 @@ pub fn may_insert(table: Oid) -> bool {
                 == AclResult::ACLCHECK_OK
     }
 }
+
+/// Whether the role that the session acts as, outside any routine, may call `currval` on a sequence that exists.
+pub fn client_may_read_sequence(sequence: Oid) -> bool {
+    let (either, mut is_missing) =
+        (compat::acl_mode(pg_sys::ACL_SELECT | pg_sys::ACL_USAGE), false);
+    // SAFETY: A catalog lookup that accepts any OID.
+    unsafe {
+        pg_sys::pg_class_aclcheck_ext(sequence, pg_sys::GetOuterUserId(), either, &mut is_missing)
+            == pg_sys::AclResult::ACLCHECK_OK
+    }
+}

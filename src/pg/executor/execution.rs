@@ -204,6 +204,13 @@ impl<'a> Writer<'a> {
         self.has_on_conflict() || self.computes_results()
     }
 
+    /// Whether its statement writes in a `WITH` query.
+    #[inline]
+    pub fn is_one_of_several(self) -> bool {
+        // SAFETY: The node belongs to that executor.
+        unsafe { !(*self.state().ps.state).es_auxmodifytables.is_null() }
+    }
+
     /// Whether an expression may ask for the id of a row that it has just inserted.
     #[inline]
     pub fn computes_results(self) -> bool {

@@ -10,6 +10,7 @@ use super::{Callee, Hooked, Object, chain};
 use crate::pg::catalog::tables::{ATTRDEF_CLASS, INHERITS_CLASS};
 use crate::pg::nodes::expression::is_sequence_function;
 use crate::pg::utils::entry::guarded;
+use crate::pg::utils::lastval;
 use crate::pg::utils::local::BackendLocal;
 
 static WATCHES_COMMIT: BackendLocal<Cell<bool>> = BackendLocal::new(Cell::new(false));
@@ -149,6 +150,7 @@ pub(super) unsafe extern "C-unwind" fn relation_changed<H: Hooked>(
     _: pg_sys::Datum,
     relation: Oid,
 ) {
+    lastval::forget_file();
     // SAFETY: This frame has nothing to drop.
     unsafe {
         notify(|| {

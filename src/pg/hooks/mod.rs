@@ -111,7 +111,8 @@ pub struct Hooks {
     pub functions_changed: fn(),
     /// Whether a routine should tell of its calls. Others may all the same.
     pub wants_routine: fn(Oid) -> bool,
-    pub routine_starts: fn(Oid),
+    /// Returns whether it has to run to its end in one call, also if it returns a set.
+    pub routine_starts: fn(Oid) -> bool,
     /// It has returned or failed. This must not fail itself.
     pub routine_ends: fn(),
 }

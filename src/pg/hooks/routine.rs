@@ -1,9 +1,13 @@
 //! The function manager's hooks, which tell of a routine's start and end.
 
+use std::cell::Cell;
+
 use pgrx::pg_sys::{self, FmgrHookEventType, Oid};
 
 use super::{Hooked, chain};
+use crate::pg::nodes::downcast_mut;
 use crate::pg::utils::entry::guarded;
+use crate::pg::utils::local::BackendLocal;
 
 pub(super) unsafe extern "C-unwind" fn needs_hook<H: Hooked>(function: Oid) -> bool {
     // SAFETY: The argument is passed on, and this frame has nothing to drop.
@@ -27,11 +31,30 @@ pub(super) unsafe extern "C-unwind" fn routine_event<H: Hooked>(
         if let Some(previous) = chain().routine {
             previous(event, function, private);
         }
-        if event == FmgrHookEventType::FHET_START {
-            guarded(|| {
-                (H::HOOKS.routine_starts)((*function).fn_oid);
-                Ok(())
-            });
+        if event == FmgrHookEventType::FHET_START
+            && guarded(|| Ok((H::HOOKS.routine_starts)((*function).fn_oid)))
+            && (*function).fn_retset
+        {
+            ORIGINAL.set((*function).fn_addr.replace(all_at_once));
         }
+    }
+}
+
+/// The function that is about to be called.
+static ORIGINAL: BackendLocal<Cell<pg_sys::PGFunction>> = BackendLocal::new(Cell::new(None));
+
+/// In a select list, a SQL function would return after each row, and the hook cannot tell that from its end. Nor
+/// is it shown the call. So this takes the function's place for one call, and asks for all rows, as `FROM` does.
+unsafe extern "C-unwind" fn all_at_once(call: pg_sys::FunctionCallInfo) -> pg_sys::Datum {
+    use pg_sys::SetFunctionReturnMode::{SFRM_Materialize, SFRM_Materialize_Preferred};
+    // SAFETY: The call is one of the original, and this frame has nothing to drop.
+    unsafe {
+        if let Some(result) = downcast_mut::<pg_sys::ReturnSetInfo>(&mut (*call).resultinfo)
+            && result.allowedModes & SFRM_Materialize.cast_signed() != 0
+        {
+            result.allowedModes |= SFRM_Materialize_Preferred.cast_signed();
+        }
+        (*(*call).flinfo).fn_addr = ORIGINAL.get();
+        ORIGINAL.get().map_or(pg_sys::Datum::null(), |original| original(call))
     }
 }

@@ -9,13 +9,13 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::ffi::{c_char, c_int, c_long, c_void};
+use std::mem::MaybeUninit;
 use std::ptr::{self, NonNull};
 
 use pgrx::PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
 use pgrx::pg_sys::{self, Oid};
 
 use crate::error::{Error, Result};
-use crate::pg::catalog;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::ffi::{self, bare};
 use crate::pg::utils::local::BackendLocal;
@@ -43,16 +43,19 @@ struct Entry {
     is_defined: bool,
     last: i64,
     cached: i64,
-    increment: i64,
+    /// Set by the first draw.
+    increment: MaybeUninit<i64>,
 }
 
-// Entries stay where they are until the whole table is discarded, which clears all three.
+// Entries stay where they are until the whole table is discarded, which clears all of these.
 static TABLE: BackendLocal<Cell<*mut pg_sys::HTAB>> = BackendLocal::new(Cell::new(ptr::null_mut()));
 /// The two used last: a table's, and our own.
 static RECENT: BackendLocal<Cell<[Option<NonNull<Entry>>; 2]>> =
     BackendLocal::new(Cell::new([None; 2]));
 static ALL: BackendLocal<RefCell<Vec<NonNull<Entry>>>> =
     BackendLocal::new(RefCell::new(Vec::new()));
+/// The sequence whose entry has its present file number, if no invalidation has come since that was seen.
+static KNOWN_FILE: BackendLocal<Cell<Oid>> = BackendLocal::new(Cell::new(Oid::INVALID));
 
 /// An entry that is changed for one call into `sequence.c`, and put back also after an error.
 struct Disguise(NonNull<Entry>, Entry);
@@ -83,7 +86,7 @@ impl Drop for Disguise {
     }
 }
 
-/// Makes `value` the session's current value of `sequence`. The first time, that locks the sequence.
+/// Makes `value` the session's current value of `sequence`.
 #[inline]
 pub fn set_currval(sequence: Oid, value: i64) -> Result<()> {
     if !change_currval(sequence, value) {
@@ -102,20 +105,24 @@ pub fn change_currval(sequence: Oid, value: i64) -> bool {
     true
 }
 
-/// Makes `lastval()` return the session's current value of `sequence`, if there is one.
+/// Makes `lastval()` return the value that [`set_currval`] has just set.
 #[inline]
 pub fn point_at(sequence: Oid) -> Result<()> {
-    // SAFETY: The entry is live.
-    let Some(entry) = find(sequence).filter(|it| unsafe { it.as_ref() }.is_defined) else {
-        return Ok(());
+    let Some(entry) = find(sequence) else { return Ok(()) };
+    let _open = match KNOWN_FILE.get() {
+        known if known == sequence => None,
+        // SAFETY: The entry is live.
+        _ => match unsafe { note_file(entry, sequence) } {
+            None => return Ok(()),
+            relation => relation,
+        },
     };
-    let Some(relation) = open(sequence) else { return Ok(()) };
-    // SAFETY: With its file number current, `nextval` serves the cached value and leaves the page alone.
-    // So a read-only transaction can allow it. After an error, the abort sets that flag back.
+    // SAFETY: The entry is live. With its file number current, `nextval` serves the cached value and leaves
+    // the page alone. So a read-only transaction can allow it. After an error, the abort sets that flag back.
     let is_drawn = unsafe {
         let disguise = Disguise::new(entry, |it| {
-            it.file_number = relation.file_number();
-            (it.last, it.cached, it.increment) = (it.last.wrapping_sub(1), it.last, 1);
+            (it.last, it.cached, it.increment) =
+                (it.last.wrapping_sub(1), it.last, MaybeUninit::new(1))
         });
         let is_read_only = (&raw mut pg_sys::XactReadOnly).replace(false);
         let drawn = ffi::nextval_internal(sequence, false);
@@ -125,21 +132,28 @@ pub fn point_at(sequence: Oid) -> Result<()> {
     if is_drawn { Ok(()) } else { Err(unknown_layout()) }
 }
 
-/// The sequence that `lastval()` would read, and its result, unless that would be an error.
+/// Brings the file number in a sequence's entry up to date, as `sequence.c` would.
 ///
-/// `lastval()` itself would lock that sequence, which may be anybody's. So for one call every entry poses
-/// as `stand_in`'s, with its own position for a value.
-pub fn peek(stand_in: Oid) -> Result<Option<(Oid, i64)>> {
-    let Some(_open) = open(stand_in) else { return Ok(None) };
-    if find(stand_in).is_none() {
-        make(stand_in)?;
-    }
-    let disguises: Vec<_> = with_all(|entries| {
-        let pose = |position| move |it: &mut Entry| (it.sequence, it.last) = (stand_in, position);
-        // SAFETY: The entries are live, and nothing but that call reads them meanwhile.
-        (0..).zip(entries).map(|(at, &entry)| unsafe { Disguise::new(entry, pose(at)) }).collect()
-    });
-    let position = session::as_user(ffi::PG_READ_ALL_DATA, || {
+/// # Safety
+/// The entry is live, and is that sequence's.
+#[inline(never)]
+unsafe fn note_file(entry: NonNull<Entry>, sequence: Oid) -> Option<Relation> {
+    let relation = open(sequence)?;
+    // SAFETY: As the caller promises.
+    unsafe { (*entry.as_ptr()).file_number = relation.file_number() };
+    KNOWN_FILE.set(if has_assertions() { Oid::INVALID } else { sequence });
+    Some(relation)
+}
+
+/// Some relation has changed, and may have another file.
+pub(in crate::pg) fn forget_file() {
+    KNOWN_FILE.set(Oid::INVALID);
+}
+
+/// What `lastval()` returns to somebody with every privilege, unless that is an error. Like that function, this
+/// locks the sequence.
+pub fn read() -> Option<i64> {
+    session::as_user(ffi::PG_READ_ALL_DATA, || {
         entry::catching(
             // SAFETY: The function takes no arguments, and returns a bigint.
             || unsafe { pgrx::direct_function_call::<i64>(pg_sys::lastval, &[]) },
@@ -148,23 +162,44 @@ pub fn peek(stand_in: Oid) -> Result<Option<(Oid, i64)>> {
                 (error.sql_error_code() == ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE).then_some(None)
             },
         )
+    })
+}
+
+/// [`read`] without the lock, and with the sequence. For one call, every entry that has been drawn from poses
+/// as `stand_in`'s, with its own position for a value.
+pub fn peek(stand_in: Oid) -> Result<Option<(Oid, i64)>> {
+    if find(stand_in).is_none() {
+        make(stand_in)?;
+    }
+    let Some(_open) = open(stand_in).filter(|_| !TABLE.get().is_null()) else { return Ok(None) };
+    let pose = |position| move |it: &mut Entry| (it.sequence, it.last) = (stand_in, position);
+    // SAFETY: The entries are live, and nothing but that call reads them meanwhile. A draw sets the file number.
+    let disguises: Vec<_> = with_all(|entries| unsafe {
+        let drawn = entries
+            .iter()
+            .filter(|it| it.as_ref().is_defined && it.as_ref().file_number != Oid::INVALID);
+        (0..).zip(drawn).map(|(at, &entry)| Disguise::new(entry, pose(at))).collect()
     });
     let found =
-        position.and_then(|it| disguises.get(it as usize)).map(|it| (it.1.sequence, it.1.last));
+        read().and_then(|it| disguises.get(it as usize)).map(|it| (it.1.sequence, it.1.last));
     drop(disguises);
-    Ok(found.filter(|&(oid, _)| oid == stand_in || catalog::relation(oid).is_some()))
+    Ok(found)
+}
+
+fn has_assertions() -> bool {
+    static HAS_THEM: BackendLocal<OnceCell<bool>> = BackendLocal::new(OnceCell::new());
+    *HAS_THEM.get_or_init(|| guc::value(c"debug_assertions").is_none_or(|it| it != "off"))
 }
 
 /// Nothing but a sequence's cache entry is read, so it needs no lock. A server with assertions demands one
 /// all the same, and gets it if it is free.
 #[inline]
 fn open(sequence: Oid) -> Option<Relation> {
-    static HAS_ASSERTIONS: BackendLocal<OnceCell<bool>> = BackendLocal::new(OnceCell::new());
-    if *HAS_ASSERTIONS.get_or_init(|| guc::value(c"debug_assertions").is_none_or(|it| it != "off"))
-    {
-        return Relation::try_visit(sequence, Lock::AccessShare);
+    if has_assertions() {
+        Relation::try_visit(sequence, Lock::AccessShare)
+    } else {
+        Relation::reopen(sequence)
     }
-    Relation::reopen(sequence)
 }
 
 #[inline(always)]
@@ -175,9 +210,26 @@ fn find(sequence: Oid) -> Option<NonNull<Entry>> {
     first.filter(is_its).or_else(|| second.filter(is_its)).or_else(|| look_up(sequence))
 }
 
-/// Any sequence function makes the entry. This one changes nothing else.
+/// The session's first entry is left to a sequence function, which shows us the table and its layout. That
+/// takes a lock.
 #[cold]
 fn make(sequence: Oid) -> Result<()> {
+    if !TABLE.get().is_null() {
+        let (key, mut is_there) = (ptr::from_ref(&sequence).cast(), false);
+        // SAFETY: The table is live and keyed by OID. All zeroes is how `sequence.c` begins an entry.
+        unsafe {
+            let entry = pg_sys::hash_search(
+                TABLE.get(),
+                key,
+                pg_sys::HASHACTION::HASH_ENTER,
+                &mut is_there,
+            );
+            if !is_there {
+                entry.cast::<Entry>().write(Entry { sequence, ..std::mem::zeroed() });
+            }
+        }
+        return Ok(());
+    }
     // Whoever has the sequence locked so is about to drop it or to start it anew.
     let Some(relation) = Relation::try_visit(sequence, Lock::RowExclusive) else { return Ok(()) };
     session::as_user(ffi::PG_READ_ALL_DATA, || {
@@ -242,6 +294,7 @@ fn find_table() -> Option<*mut pg_sys::HTAB> {
             TABLE.set(ptr::null_mut());
             RECENT.set([None; 2]);
             ALL.take();
+            forget_file();
             Ok(())
         });
         Some(table.cast())

@@ -166,7 +166,8 @@ impl Write {
             is_upsert: writer.has_on_conflict(),
             has_audience: !is_lone_row
                 || shape.has_users_after_trigger
-                || writer.computes_results(),
+                || writer.computes_results()
+                || writer.is_one_of_several(),
         });
         let triggers =
             Triggers { insert, update: extension.trigger(Role::Follow), keeps_insert: has_users };

@@ -51,6 +51,21 @@ INSERT INTO t (u) VALUES (1);
 INSERT INTO t (u) VALUES (1) ON CONFLICT DO NOTHING;
 SELECT currval('t_id_seq'), lastval();
 
+-- Another table's trigger finds it set, after a lone row in WITH.
+CREATE FUNCTION tell() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN RAISE NOTICE '%', currval('t_id_seq') = (SELECT max(id) FROM t); RETURN NULL; END$$;
+CREATE TRIGGER tell AFTER INSERT ON log EXECUTE FUNCTION tell();
+WITH one AS (INSERT INTO t DEFAULT VALUES) INSERT INTO log VALUES (NULL);
+
+-- It shows no value that the user may not read.
+CREATE FUNCTION draw() RETURNS void SECURITY DEFINER LANGUAGE plpgsql AS $$BEGIN PERFORM nextval('tickets'); END$$;
+CREATE ROLE regress_guest;
+GRANT INSERT ON t TO regress_guest;
+SET ROLE regress_guest;
+SELECT draw();
+DO 'BEGIN INSERT INTO t DEFAULT VALUES; END';
+SELECT lastval();
+RESET ROLE;
+
 -- It is never undefined.
 SELECT nextval('tickets');
 DROP SEQUENCE tickets;
@@ -60,4 +75,5 @@ DISCARD SEQUENCES;
 SELECT lastval();
 
 DROP TABLE plain, numbered, log, t;
-DROP FUNCTION number, audit;
+DROP FUNCTION number, audit, tell, draw;
+DROP ROLE regress_guest;

@@ -31,11 +31,23 @@ SELECT add_child() FROM generate_series(1, 2);
 SELECT add_and_find();
 TABLE ids;
 
+-- One that returns a set has its own ids for every row.
+CREATE FUNCTION add_three() RETURNS SETOF bigint LANGUAGE sql
+    AS 'INSERT INTO t VALUES (0), (0), (0); SELECT id - last_insert_id() FROM t WHERE id >= last_insert_id()';
+SELECT add_three();
+
 -- last_insert_id(x) stays inside a function of any volatility.
 CREATE FUNCTION set_stable() RETURNS bigint STABLE LANGUAGE sql AS 'SELECT last_insert_id(71)';
 CREATE FUNCTION set_parsed() RETURNS bigint LANGUAGE sql RETURN last_insert_id(72);
 CREATE FUNCTION set_plpgsql() RETURNS bigint STABLE LANGUAGE plpgsql AS 'BEGIN RETURN LAST_INSERT_ID(73); END';
 SELECT set_stable(), set_parsed(), set_plpgsql();
+TABLE ids;
+
+CREATE FUNCTION set_built() RETURNS void STABLE LANGUAGE plpgsql AS $$BEGIN EXECUTE 'SELECT last_' || 'insert_id(74)'; END$$;
+CREATE MATERIALIZED VIEW m AS SELECT 1 AS n;
+CREATE UNIQUE INDEX ON m (n);
+CREATE FUNCTION renew() RETURNS void LANGUAGE plpgsql AS 'BEGIN REFRESH MATERIALIZED VIEW CONCURRENTLY m; END';
+SELECT set_built(), renew();
 TABLE ids;
 
 -- A SQL function that only reads is inlined.
@@ -60,7 +72,9 @@ CREATE TEMP TABLE scratch (n int);
 SELECT last_insert_id(), mysql_insert_id();
 DROP EVENT TRIGGER audit;
 
-DROP ROUTINE as_definer, with_path, commits, add_child, add_and_find, set_stable, set_parsed, set_plpgsql,
+DROP ROUTINE as_definer, with_path, commits, add_child, add_and_find, add_three, set_stable, set_parsed, set_plpgsql,
     is_delete, latest, next_to, fail, fail_too, audit;
+DROP ROUTINE set_built, renew;
+DROP MATERIALIZED VIEW m;
 DROP VIEW ids;
 DROP TABLE t;
