@@ -35,7 +35,7 @@ pub fn around(class: Class, oid: Oid, convert: &mut dyn FnMut()) -> Result<()> {
         } else {
             convert()
         }
-    })?;
+    });
     catalog::see_changes();
     managed.into_iter().try_for_each(Former::follow)
 }

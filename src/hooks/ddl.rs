@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use crate::catalog::{Extension, family};
 use crate::counter::volatile;
 use crate::error::{Error, Result};
+use crate::neighbours::citus;
 use crate::pg::Oid;
 use crate::pg::catalog::{self, AsOf, Class, Kind, Moment, column, trigger};
 use crate::pg::hooks::Object;
@@ -18,6 +19,7 @@ struct Statement {
     subtransaction: u32,
     depth: Depth,
     began: Moment,
+    is_heeded: bool,
     /// Ours are needed also after `DROP EXTENSION`.
     extension: Extension,
     objects: Vec<Object>,
@@ -28,34 +30,51 @@ struct Statement {
 /// A routine that DDL calls, such as an event trigger, may run DDL of its own.
 static RUNNING: BackendLocal<RefCell<Vec<Statement>>> = BackendLocal::new(RefCell::new(Vec::new()));
 
-/// Returns false if the statement is a part of another, which PostgreSQL or an extension has made up. The
+/// Returns false if the statement is a part of another, which PostgreSQL or Citus has made up. The
 /// tables are then reconciled when the whole is done. An extension's script is no such whole.
 pub fn begin(extension: Extension, is_step: bool) -> Result<bool> {
-    let depth = insert_id::depth();
-    let is_part =
-        |outer: &Statement| is_step || outer.depth == depth && !session::is_creating_extension();
-    if RUNNING.borrow().last().is_some_and(is_part) {
+    let outer = RUNNING.borrow().last().map(|it| (it.depth, it.is_heeded));
+    let is_part = |(depth, is_heeded): (Depth, bool)| {
+        let is_direct = depth == insert_id::depth() && !session::is_creating_extension();
+        is_step || is_direct && (!is_heeded || citus::is_installed())
+    };
+    if outer.is_some_and(is_part) {
         return Ok(false);
     }
     volatile::derive_unlogged()?;
-    let (subtransaction, began) = (session::subtransaction(), Moment::now());
+    push(extension, true);
+    Ok(true)
+}
+
+fn push(extension: Extension, is_heeded: bool) {
+    let (subtransaction, depth, began) =
+        (session::subtransaction(), insert_id::depth(), Moment::now());
     let (objects, notes) = Default::default();
     RUNNING.borrow_mut().push(Statement {
         subtransaction,
         depth,
         began,
+        is_heeded,
         extension,
         objects,
         notes,
     });
-    Ok(true)
 }
 
 /// Runs `body`, and leaves whatever its DDL does to the caller.
-pub fn unheeded(extension: Extension, body: impl FnOnce()) -> Result<()> {
-    let has_begun = begin(extension, false)?;
-    body();
-    RUNNING.borrow_mut().pop_if(|_| has_begun);
+pub fn unheeded<T>(extension: Extension, body: impl FnOnce() -> T) -> T {
+    push(extension, false);
+    let result = body();
+    RUNNING.borrow_mut().pop();
+    result
+}
+
+/// Reconciles what the statement has done so far, for a step of it that depends on an earlier one.
+pub fn catch_up(extension: Extension) -> Result<()> {
+    if RUNNING.borrow().last().is_some_and(|it| it.is_heeded && !it.objects.is_empty()) {
+        end()?;
+        push(extension, true);
+    }
     Ok(())
 }
 
@@ -92,13 +111,9 @@ pub fn end() -> Result<()> {
     tables.retain(|&(table, _)| catalog::relation(table).is_some());
     tables.sort_by_cached_key(|&(table, _)| family::lineage(table).len());
     // What is done about them is no concern of a statement further out.
-    let mut result = Ok(());
     unheeded(extension, || {
-        result = tables
-            .into_iter()
-            .try_for_each(|(table, notes)| reconcile(table, before, notes, &extension));
-    })?;
-    result
+        tables.into_iter().try_for_each(|(table, notes)| reconcile(table, began, notes, &extension))
+    })
 }
 
 pub fn abort() {
@@ -122,7 +137,7 @@ fn tables_of(object: Object, before: AsOf) -> Vec<Oid> {
                 either.filter_map(|it| Some(catalog::owner(oid, it)?.table)).collect()
             }
             // A partition's index may be the last that its parent's was waiting for.
-            Some(Kind::Other) => column::table_of_index(oid).map_or(Vec::new(), family::lineage),
+            Some(Kind::Index) => column::table_of_index(oid).map_or(Vec::new(), family::lineage),
             Some(_) => vec![oid],
         },
     }

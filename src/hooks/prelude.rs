@@ -25,9 +25,12 @@ fn requested_width(column: &ColumnType<'_>, extension: &Extension) -> Option<Wid
     extension.width_of(column.resolve(Extension::is_type_name)?)
 }
 
-pub fn create_table(mut statement: CreateTable<'_>, extension: &Extension) -> Option<Epilogue> {
+pub fn create_table(
+    mut statement: CreateTable<'_>,
+    extension: &Extension,
+) -> Result<Option<Epilogue>> {
     if statement.is_foreign() {
-        return None;
+        return Ok(None);
     }
     let mut declared = Vec::new();
     for mut column in statement.column_types() {
@@ -38,11 +41,15 @@ pub fn create_table(mut statement: CreateTable<'_>, extension: &Extension) -> Op
     }
     let models: Vec<_> = statement.models().filter_map(|name| name.resolve(Lock::Held)).collect();
     if declared.is_empty() && models.is_empty() {
-        return None;
+        return Ok(None);
+    }
+    // `CREATE SCHEMA` may have just made a model.
+    if !models.is_empty() {
+        ddl::catch_up(*extension)?;
     }
     let (schema, name) = statement.destination();
     // With IF NOT EXISTS the statement succeeds, and the table is not ours to change.
-    catalog::relation_in(schema, &name).is_none().then(|| -> Epilogue {
+    Ok(catalog::relation_in(schema, &name).is_none().then(|| -> Epilogue {
         Box::new(move || {
             catalog::see_changes();
             if let Some(table) = catalog::relation_in(schema, &name) {
@@ -50,7 +57,7 @@ pub fn create_table(mut statement: CreateTable<'_>, extension: &Extension) -> Op
             }
             Ok(())
         })
-    })
+    }))
 }
 
 pub fn alter_table(mut statement: AlterTable<'_>, extension: &Extension) -> Result<()> {
@@ -58,11 +65,16 @@ pub fn alter_table(mut statement: AlterTable<'_>, extension: &Extension) -> Resu
     if let Some((table, sequence)) = named.and_then(|it| Some((it, family::counter_of(it)?))) {
         volatile::derive_if_free(sequence)?;
         let is_key = |it: &ColumnType<'_>| family::column_of(table).as_ref() == Some(&it.column);
-        // The sequence's type will follow the column's.
-        if statement
-            .alterations()
-            .any(|it| matches!(&it, Alteration::ChangeType(column) if is_key(column)))
-        {
+        let reaches_sequence = |alteration| match alteration {
+            // Its type will follow the column's.
+            Alteration::ChangeType(column) => is_key(&column),
+            // The table may give it up for its parent's.
+            Alteration::Inherit(parent) => {
+                parent.resolve(Lock::Held).and_then(family::counter_of).is_some()
+            }
+            _ => false,
+        };
+        if family::is_root(table) && statement.alterations().any(reaches_sequence) {
             locking::lock_with_sequence(table, sequence);
         }
     }
@@ -103,7 +115,7 @@ pub fn alter_table(mut statement: AlterTable<'_>, extension: &Extension) -> Resu
             }
             Alteration::TouchSequence => save_statistics(table)?,
             Alteration::AttachPartition(name) => clear_newcomer(table, name)?,
-            Alteration::DropColumn(_) => {}
+            Alteration::DropColumn(_) | Alteration::Inherit(_) => {}
         }
     }
     let reached = match reworked.is_empty() {
@@ -142,11 +154,12 @@ fn lift_trigger(table: Oid, columns: &[String]) -> Result<()> {
 /// A managed table's triggers would clash with those that it is about to get as a partition.
 fn clear_newcomer(parent: Oid, name: RelationName<'_>) -> Result<()> {
     let is_managed = |&oid: &Oid| oid != parent && family::is_root(oid) && check_owner(oid).is_ok();
-    if name.resolve(Lock::Held).filter(is_managed).is_none() {
-        return Ok(());
-    }
+    let Some(newcomer) = name.resolve(Lock::Held).filter(is_managed) else { return Ok(()) };
     // In the statement's own order.
     inheritance::default_partition(parent).and_then(|it| Relation::open(it, Lock::AccessExclusive));
+    if let Some(sequence) = family::counter_of(parent).and(family::counter_of(newcomer)) {
+        locking::lock_with_sequence(newcomer, sequence);
+    }
     if let Some(table) =
         name.resolve_as_owner(Lock::AccessExclusive).filter(is_managed).and_then(Table::find)
     {
@@ -176,8 +189,11 @@ pub fn alter_sequence(statement: &AlterSequence<'_>) -> Result<()> {
     else {
         return Ok(());
     };
+    let owner = [catalog::relation_name(table), family::column_of(table).unwrap_or_default()];
+    let changes_owner = statement.owned_by.as_ref().is_some_and(|name| !name.ends_with(&owner));
     // Otherwise the table is not locked, as it would not be for a serial.
-    if statement.logged.is_some() || settings::emulates() && statement.may_unfit {
+    if statement.logged.is_some() || settings::emulates() && (statement.may_unfit || changes_owner)
+    {
         locking::lock_with_sequence(table, sequence);
     }
     ddl::note(table, |notes| notes.persistent = statement.logged);

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::neighbours::citus;
 use crate::pg::catalog;
 use crate::pg::catalog::relation::Lock;
-use crate::pg::hooks::{Epilogue, Pending, Verdict};
+use crate::pg::hooks::{Epilogue, Object, Pending, Verdict};
 use crate::pg::nodes::utility::Utility;
 use crate::pg::utils::session;
 use crate::schema::{counter, locking, triggers};
@@ -38,7 +38,7 @@ fn before_ddl(statement: Utility<'_>, is_step: bool, extension: Extension) -> Re
     let end = move || if is_whole { ddl::end() } else { Ok(()) };
     let mut epilogue: Option<Epilogue> = None;
     match statement {
-        Utility::CreateTable(statement) => epilogue = prelude::create_table(statement, &extension),
+        Utility::CreateTable(statement) => epilogue = prelude::create_table(statement, &extension)?,
         Utility::AlterTable(statement) => prelude::alter_table(statement, &extension)?,
         Utility::AlterSequence(statement) if !is_step => prelude::alter_sequence(&statement)?,
         Utility::CreateTrigger(statement)
@@ -47,6 +47,10 @@ fn before_ddl(statement: Utility<'_>, is_step: bool, extension: Extension) -> Re
             return end().map(|()| Verdict::Done(None));
         }
         Utility::CreateTrigger(statement) => prelude::create_trigger(statement, &extension),
+        // Attaching a partition's index may make its parent's valid, and no hook tells of that.
+        Utility::AlterIndex(name) => {
+            name.resolve(Lock::Held).into_iter().map(Object::Relation).for_each(ddl::touch)
+        }
         Utility::DropTrigger(statement) => prelude::drop_trigger(statement),
         Utility::Install => epilogue = Some(Box::new(after_install)),
         _ => {}

@@ -57,6 +57,7 @@ pub mod bare {
         pub fn IsTransactionState() -> bool;
         pub fn RecoveryInProgress() -> bool;
         pub fn GetXLogReplayRecPtr(timeline: *mut pg_sys::TimeLineID) -> pg_sys::XLogRecPtr;
+        pub fn EventTriggerEndCompleteQuery();
         pub fn GetRedoRecPtr() -> pg_sys::XLogRecPtr;
         pub fn LockBuffer(buffer: pg_sys::Buffer, mode: c_int);
         pub fn MarkBufferDirty(buffer: pg_sys::Buffer);

@@ -18,7 +18,13 @@ use crate::settings;
 
 /// Manages a column. The table's writers wait until the transaction ends.
 pub fn attach(table: Oid, column: &str, index: Index, options: Options) -> Result<Attachment> {
-    let attachment = lock_and_plan(table, column, index, options)?;
+    let candidate = Candidate::examine(
+        &locking::lock_own_table(table, Lock::ShareRowExclusive)?,
+        column,
+        index,
+    )?;
+    candidate.sequence.inspect(|&it| Counter::lock_out_others(it));
+    let attachment = Attachment::plan(candidate, options)?;
     if attachment.candidate.managed.is_some() {
         attachment.candidate.make_serial()?;
         attachment.set_counter()?;
@@ -28,18 +34,6 @@ pub fn attach(table: Oid, column: &str, index: Index, options: Options) -> Resul
         attachment.define(traits, || attachment.set_counter())?;
     }
     Ok(attachment)
-}
-
-/// [`attach`] for the counter of a managed column, whose definition stays as it is.
-pub(super) fn adjust(table: Oid, column: &str, options: Options) -> Result<()> {
-    lock_and_plan(table, column, Index::Optional, options)?.set_counter()
-}
-
-fn lock_and_plan(table: Oid, column: &str, index: Index, options: Options) -> Result<Attachment> {
-    let relation = locking::lock_own_table(table, Lock::ShareRowExclusive)?;
-    let candidate = Candidate::examine(&relation, column, index)?;
-    candidate.sequence.inspect(|&it| Counter::lock_out_others(it));
-    Attachment::plan(candidate, options)
 }
 
 /// Leaves an ordinary serial or identity column, for good. The caller has locked the table.
@@ -59,9 +53,9 @@ pub fn detach(oid: Oid) -> Result<()> {
 
 /// `key` is what the table has counted with.
 pub(super) fn make_plain(table: Oid, key: &Key) {
-    locking::with_owners_rights(table, || {
-        triggers::drop_all(table);
-        counter::leave_durable(table, &key.column.name, key.sequence);
+    triggers::drop_all(table);
+    locking::with_all_rights(table, || {
+        counter::leave_durable(table, &key.column.name, key.sequence)
     });
 }
 

@@ -92,6 +92,21 @@ pub fn take_over(root: Oid, lowest: u64, persistent: Option<bool>) -> Result<()>
     Ok(())
 }
 
+/// For a column whose type or sequence has changed, and whose rows may have other ids now.
+pub(super) fn follow_column(table: &Rc<Table>, max: i64) -> Result<()> {
+    Counter::lock_out_others(table.sequence);
+    let position = Counter::inspect(table)?
+        .read()
+        .position()
+        .max(floor_or_warn(table.root, &table.column_name));
+    if position - 1 > max.unsigned_abs() {
+        let (lowest, highest) = ((position - 1).cast_signed(), table.column.width.max_value());
+        return Err(Error::BadMaximum { table: table.name(), max, lowest, highest });
+    }
+    resize(table.sequence, table.column.width, None, max)?;
+    Counter::restart(table, position)
+}
+
 /// Changes a sequence's type and range, and keeps its position as far as that fits.
 pub(super) fn resize(sequence: Oid, width: Width, min: Option<i64>, max: i64) -> Result<()> {
     let Some(present) = catalog::sequence_options(sequence) else { return Ok(()) };

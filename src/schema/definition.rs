@@ -7,7 +7,7 @@ use crate::pg::Oid;
 use crate::pg::catalog::column::{self, Column, ColumnDefault, Generation};
 use crate::pg::catalog::trigger::Trigger;
 use crate::pg::catalog::{
-    self, AsOf, Kind, Persistence, RelationFacts, SequenceOptions, inheritance,
+    self, AsOf, Class, Kind, Persistence, RelationFacts, SequenceOptions, inheritance,
 };
 
 pub(super) struct Definition {
@@ -32,7 +32,8 @@ pub(super) struct Key {
 impl Definition {
     /// `None` unless it is a table of some kind.
     pub fn read(table: Oid, as_of: AsOf, extension: &Extension) -> Option<Self> {
-        let is_table = |it: &RelationFacts| !matches!(it.kind, Kind::Sequence | Kind::Other);
+        let is_table =
+            |it: &RelationFacts| !matches!(it.kind, Kind::Sequence | Kind::Index | Kind::Other);
         let facts = catalog::relation_as_of(table, as_of).filter(is_table)?;
         let triggers = extension.triggers_as_of(table, as_of);
         let column = family::column_named_by(&triggers).filter(|_| facts.is_root_table);
@@ -116,6 +117,18 @@ impl Place {
 }
 
 impl Serial {
+    /// How many defaults draw from its sequence, other than its own and its copies' below.
+    pub fn other_users(&self, table: Oid, as_of: AsOf) -> usize {
+        let members = family::members_as_of(table, as_of);
+        let defaults = catalog::dependents_as_of(Class::Relation, self.sequence, as_of).into_iter();
+        (defaults.filter(|it| it.class == Class::ColumnDefault))
+            .filter_map(|it| column::column_of_default(it.oid, as_of))
+            .filter(|&(user, number)| {
+                if user == table { number != self.column.number } else { !members.contains(&user) }
+            })
+            .count()
+    }
+
     pub fn all(table: Oid, as_of: AsOf) -> Vec<Self> {
         let keys = catalog::columns_with_sequences(table, as_of)
             .into_iter()

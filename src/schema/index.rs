@@ -36,6 +36,10 @@ impl Index {
     }
 }
 
+pub(super) fn is_promised(table: Oid) -> bool {
+    PROMISED.borrow().contains(&table)
+}
+
 #[inline]
 pub fn check_promised() -> Result<()> {
     if PROMISED.borrow().is_empty() { Ok(()) } else { check_all() }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
+use crate::neighbours::citus;
 use crate::pg::catalog::Kind;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::storage::lock::RelationLock;
@@ -18,14 +19,15 @@ pub fn check_owner(table: Oid) -> Result<()> {
     Err(Error::NotOwner { table: catalog::relation_name(table) })
 }
 
-/// For steps of ours that follow from what the user may do without owning the table, such as dropping its
-/// sequence's schema or adding a trigger. They run no code of anybody's.
-pub(super) fn with_owners_rights<T>(table: Oid, steps: impl FnOnce() -> T) -> T {
-    match catalog::relation(table).filter(|_| !catalog::owns_relation(table)) {
-        // The owner may have no right to look into the table's schema.
-        Some(facts) => session::as_user(session::superuser().unwrap_or(facts.owner), steps),
-        None => steps(),
+/// For steps of ours that follow from what the user may do, but would need other rights: on our schema, on a
+/// table further down, or on one whose sequence went with its schema. They run no code of anybody's.
+pub(super) fn with_all_rights<T>(table: Oid, steps: impl FnOnce() -> T) -> T {
+    // Citus would need new connections for another role.
+    if citus::is_installed() && catalog::owns_relation(table) {
+        return steps();
     }
+    let owner = || catalog::relation(table).map(|facts| facts.owner);
+    session::as_user(session::superuser().or_else(owner).unwrap_or_else(session::user), steps)
 }
 
 /// Refuses a relation that cannot have a counter of its own.
@@ -58,18 +60,23 @@ pub fn lock_own_table(oid: Oid, lock: Lock) -> Result<Relation> {
 
 /// Locks out a family's writers, for a change that the user has not asked for.
 ///
-/// Where the statement lets writers in, as a concurrent index build does, a place in the lock's queue would
-/// keep them waiting, and could deadlock. So this only takes a moment at which the lock is free.
+/// A place in a lock's queue would keep writers waiting whom the statement lets in, and could deadlock. So this
+/// only takes a moment at which all are free.
 pub(super) fn lock_out_writers_unasked(table: Oid) -> Result<()> {
     const TRIES: u32 = 300;
-    let take = |oid| match RelationLock::is_held(oid, Lock::Share) {
-        true => Some(RelationLock::acquire(oid, Lock::ShareRowExclusive)),
-        false => RelationLock::try_acquire(oid, Lock::ShareRowExclusive),
-    };
+    let mut wanted = Vec::new();
+    for member in family::members(table) {
+        // One with a counter of its own will lose that, and its triggers.
+        match family::counter_of(member).filter(|_| family::is_root(member)) {
+            Some(sequence) if member != table => {
+                wanted.extend([member, sequence].map(|it| (it, Lock::AccessExclusive)))
+            }
+            _ => wanted.push((member, Lock::ShareRowExclusive)),
+        }
+    }
     for _ in 0..TRIES {
-        if let Some(locks) =
-            family::members(table).into_iter().map(take).collect::<Option<Vec<_>>>()
-        {
+        let locks = wanted.iter().map(|&(oid, lock)| RelationLock::try_acquire(oid, lock));
+        if let Some(locks) = locks.collect::<Option<Vec<_>>>() {
             locks.into_iter().for_each(RelationLock::keep);
             return Ok(());
         }
@@ -87,12 +94,7 @@ pub fn lock_with_sequence(table: Oid, sequence: Oid) {
     loop {
         let [(first, first_lock), (second, second_lock)] = both;
         let held = RelationLock::acquire(first, first_lock);
-        // If the transaction has written already, those in the queue may be waiting for it.
-        let other = match RelationLock::is_held(second, Lock::AccessShare) {
-            true => Some(RelationLock::acquire(second, second_lock)),
-            false => RelationLock::try_acquire(second, second_lock),
-        };
-        if let Some(other) = other {
+        if let Some(other) = RelationLock::try_acquire(second, second_lock) {
             return [held, other].into_iter().for_each(RelationLock::keep);
         }
         both.reverse();

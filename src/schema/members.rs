@@ -1,6 +1,6 @@
 //! Tables that join a family, and so give up any counter of their own, and tables that leave one.
 
-use super::{counter, triggers};
+use super::{counter, locking, triggers};
 use crate::catalog::{Table, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
@@ -18,7 +18,7 @@ pub(super) fn admit(oid: Oid, former: Option<Oid>) -> Result<()> {
     check_one_family(oid)?;
     let Some(table) = Table::find(oid).filter(|table| !table.is_root()) else { return Ok(()) };
     let own_position = former.and_then(Counter::position_of).unwrap_or(1);
-    draw_from_family(&table, former);
+    locking::with_all_rights(oid, || draw_from_family(&table, former));
     // A dump brings the triggers itself.
     if !table.is_in_partitions && !session::is_restoring_dump() {
         triggers::create_below(oid, &table.column_name);

@@ -16,7 +16,7 @@ use crate::pg::Oid;
 use crate::pg::catalog::column::{self, Generation};
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::catalog::trigger::{Enabled, Trigger};
-use crate::pg::catalog::{self, AsOf};
+use crate::pg::catalog::{self, AsOf, Moment};
 use crate::pg::utils::{entry, session};
 use crate::settings;
 
@@ -36,7 +36,8 @@ pub struct Notes {
 }
 
 /// Tables above `table` have had their turn.
-pub fn reconcile(table: Oid, before: AsOf, notes: Notes, extension: &Extension) -> Result<()> {
+pub fn reconcile(table: Oid, began: Moment, notes: Notes, extension: &Extension) -> Result<()> {
+    let before = began.as_of();
     let was = Definition::read(table, before, extension);
     notes.lifted.iter().for_each(|trigger| triggers::put_back(table, trigger));
     let read = || Definition::read(table, AsOf::Now, extension);
@@ -69,6 +70,12 @@ pub fn reconcile(table: Oid, before: AsOf, notes: Notes, extension: &Extension) 
         None if was.as_ref().is_some_and(|was| was.parents != now.parents) => {
             members::release(table)
         }
+        // A child cannot do without ours while its parent counts for it.
+        None if was.as_ref().is_some_and(|was| was.triggers.len() > now.triggers.len())
+            && !now.parents.is_empty() =>
+        {
+            family::column_of(table).inspect(|column| triggers::create_below(table, column));
+        }
         None => follow_new_triggers(table, !new.is_empty(), &now)?,
     }
     if let Some(was) = was.as_ref().filter(|was| was.triggers != now.triggers) {
@@ -83,11 +90,13 @@ pub fn reconcile(table: Oid, before: AsOf, notes: Notes, extension: &Extension) 
     if !notes.models.is_empty() && family::counter_of(table).is_none() {
         like::imitate(table, &notes.models);
     }
-    read().inspect(|now| adoption::consider(table, before, now));
     members::reshape(table);
     if triggers::have_others_changed(table, before) {
         refuse_or_leave_plain(table, extension, triggers::keep_last(table))?;
     }
+    read().inspect(|now| {
+        adoption::consider(table, began, was.as_ref().and_then(|it| it.key.as_ref()), now)
+    });
     Ok(())
 }
 
@@ -172,11 +181,7 @@ fn follow_key(
         } else {
             former_max.min(width.max_value())
         };
-        attach::adjust(
-            table,
-            &key.column.name,
-            Options { max_value: Some(max), ..Options::default() },
-        )?;
+        counter::follow_column(&Table::require(table)?, max)?;
     }
 
     // A repeated trigger may lack the traits, and `SET UNLOGGED` of the table reaches its sequence.

@@ -14,8 +14,8 @@ use crate::pg::utils::{session, sql};
 /// character.
 const NAMES: [&str; 3] = ["~autoinc_insert", "autoinc_update", "autoinc_truncate"];
 
-fn execute(statement: &str) {
-    citus::allowing_triggers(|| sql::step(statement));
+fn execute(table: Oid, statement: &str) {
+    locking::with_all_rights(table, || citus::allowing_triggers(|| sql::step(statement)));
 }
 
 pub fn ours(table: Oid) -> Vec<(Role, Trigger)> {
@@ -122,7 +122,7 @@ pub fn complete_all() {
         let facts = catalog::relation(table)
             .filter(|it| !it.is_partition && !it.belongs_to_other_session());
         if facts.is_some() && !ours(table).iter().any(follows_every_update) {
-            locking::with_owners_rights(table, || create_missing(table, &[], ""));
+            create_missing(table, &[], "");
         }
     }
 }
@@ -132,24 +132,27 @@ fn create(table: Oid, role: Role, name: &str, column: Option<&str>, traits: Trai
     let Some(function) = Extension::with(|it| sql::function(it.trigger(role))) else { return };
     let or_replace =
         if ours(table).iter().any(|(_, it)| it.name == name) { "OR REPLACE " } else { "" };
-    let (table, name) = (sql::relation(table), sql::identifier(name));
+    let (relation, name) = (sql::relation(table), sql::identifier(name));
     let firing = match role {
-        Role::Assign => format!("BEFORE INSERT ON {table} FOR EACH ROW"),
+        Role::Assign => format!("BEFORE INSERT ON {relation} FOR EACH ROW"),
         Role::Follow => {
             let list = column.map(|it| format!("OF {}", sql::identifier(it))).unwrap_or_default();
-            format!("AFTER UPDATE {list} ON {table} FOR EACH ROW")
+            format!("AFTER UPDATE {list} ON {relation} FOR EACH ROW")
         }
-        Role::Reset => format!("AFTER TRUNCATE ON {table}"),
+        Role::Reset => format!("AFTER TRUNCATE ON {relation}"),
     };
     let arguments = traits.words().map(sql::literal).collect::<Vec<_>>().join(", ");
-    execute(&format!(
-        "CREATE {or_replace}TRIGGER {name} {firing} EXECUTE FUNCTION {function}({arguments})"
-    ));
+    execute(
+        table,
+        &format!(
+            "CREATE {or_replace}TRIGGER {name} {firing} EXECUTE FUNCTION {function}({arguments})"
+        ),
+    );
 }
 
 pub fn drop(table: Oid, trigger: &Trigger) {
-    let (table, name) = (sql::relation(table), sql::identifier(&trigger.name));
-    execute(&format!("DROP TRIGGER {name} ON {table}"));
+    let (relation, name) = (sql::relation(table), sql::identifier(&trigger.name));
+    execute(table, &format!("DROP TRIGGER {name} ON {relation}"));
 }
 
 /// Drops them from a root, and from the members that are then in no family.
@@ -171,8 +174,8 @@ fn drop_own(table: Oid) {
 
 fn set_enabled(table: Oid, name: &str, is_enabled: bool) {
     let action = if is_enabled { "ENABLE ALWAYS" } else { "DISABLE" };
-    let (table, name) = (sql::relation(table), sql::identifier(name));
-    execute(&format!("ALTER TABLE {table} {action} TRIGGER {name}"));
+    let (relation, name) = (sql::relation(table), sql::identifier(name));
+    execute(table, &format!("ALTER TABLE {relation} {action} TRIGGER {name}"));
 }
 
 /// Makes those that are enabled fire on a replica too, which a plain `ENABLE TRIGGER` undoes.
@@ -184,7 +187,7 @@ pub(super) fn fire_always(table: Oid) {
         .collect();
     // Citus takes them only one at a time.
     for clauses in clauses.chunks(if citus::is_distributed(table) { 1 } else { usize::MAX }) {
-        execute(&format!("ALTER TABLE {} {}", sql::relation(table), clauses.join(", ")));
+        execute(table, &format!("ALTER TABLE {} {}", sql::relation(table), clauses.join(", ")));
     }
 }
 
@@ -212,8 +215,7 @@ pub(super) fn keep_last(table: Oid) -> Result<()> {
             sql::relation(original),
             sql::identifier(&format!("{prefix}{}", NAMES[0])),
         );
-        // The TRIGGER privilege is enough to create a trigger, but not to rename ours.
-        locking::with_owners_rights(original, || execute(&rename));
+        execute(original, &rename);
         if let Some((_, trigger)) = find_latecomer(member) {
             return Err(Error::TriggerSortsLast { trigger });
         }

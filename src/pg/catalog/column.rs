@@ -152,11 +152,21 @@ pub struct Index {
     /// 0 stands for an expression.
     pub keys: Vec<i16>,
     pub is_primary_key: bool,
+    /// The operator class of its first key.
+    class: Option<Oid>,
 }
 
 impl Index {
     pub fn is_led_by(&self, column: i16) -> bool {
         self.keys.first() == Some(&column)
+    }
+
+    /// Whether it has the column's highest value at one end.
+    pub fn sorts_by(&self, column: i16) -> bool {
+        // SAFETY: Raises an error at worst.
+        let is_btree =
+            |class| unsafe { pg_sys::get_opclass_family(class) } == pg_sys::INTEGER_BTREE_FAM_OID;
+        self.is_led_by(column) && self.class.is_some_and(is_btree)
     }
 }
 
@@ -167,6 +177,10 @@ pub fn indexes(table: Oid, as_of: AsOf) -> Vec<Index> {
             // SAFETY: The first field of variable length is never null or packed, and has every key.
             keys: unsafe { row.indkey.values.as_slice(row.indnkeyatts as usize) }.to_vec(),
             is_primary_key: row.indisprimary,
+            // SAFETY: The field is an `oidvector`, which is never packed, with an element for each key.
+            class: row.field(pg_sys::Anum_pg_index_indclass).map(|all| unsafe {
+                (*all.cast_mut_ptr::<pg_sys::oidvector>()).values.as_ptr().read()
+            }),
         })
     })
 }

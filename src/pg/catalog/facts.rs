@@ -12,6 +12,7 @@ pub enum Kind {
     PartitionedTable,
     ForeignTable,
     Sequence,
+    Index,
     Other,
 }
 
@@ -41,6 +42,7 @@ impl RelationFacts {
             pg_sys::RELKIND_PARTITIONED_TABLE => Kind::PartitionedTable,
             pg_sys::RELKIND_FOREIGN_TABLE => Kind::ForeignTable,
             pg_sys::RELKIND_SEQUENCE => Kind::Sequence,
+            pg_sys::RELKIND_INDEX | pg_sys::RELKIND_PARTITIONED_INDEX => Kind::Index,
             _ => Kind::Other,
         };
         Self {

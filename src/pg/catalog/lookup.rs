@@ -59,13 +59,14 @@ impl Moment {
         Self { transaction: session::transaction(), command }
     }
 
-    /// What has been committed since cannot be told apart. A concurrent index build does that.
+    /// Whether its transaction has ended, as it does in a concurrent index build.
+    pub fn is_committed(self) -> bool {
+        self.transaction != session::transaction()
+    }
+
+    /// What has been committed since cannot be told apart.
     pub fn as_of(self) -> AsOf {
-        if self.transaction == session::transaction() {
-            AsOf::Command(self.command)
-        } else {
-            AsOf::TRANSACTION_START
-        }
+        if self.is_committed() { AsOf::TRANSACTION_START } else { AsOf::Command(self.command) }
     }
 }
 

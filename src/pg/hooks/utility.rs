@@ -146,7 +146,10 @@ impl Request {
                     guarded(H::HOOKS.end);
                 }
                 _ => {
+                    // One that commits returns in its last transaction's memory, which the epilogue may outlast.
+                    let memory = pg_sys::CurrentMemoryContext;
                     self.pass_on();
+                    pg_sys::CurrentMemoryContext = memory;
                     guarded(|| match (*verdict).take() {
                         Some(Verdict::Run(Some(epilogue))) => epilogue(),
                         _ => Ok(()),

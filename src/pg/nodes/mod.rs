@@ -28,6 +28,7 @@ macro_rules! tagged {
 }
 
 tagged! {
+    AlterTableStmt = T_AlterTableStmt,
     ArrayCoerceExpr = T_ArrayCoerceExpr,
     ArrayExpr = T_ArrayExpr,
     Boolean = T_Boolean,

@@ -72,8 +72,13 @@ impl RelationLock {
     /// `None` rather than a wait.
     pub fn try_acquire(relation: Oid, lock: Lock) -> Option<Self> {
         // SAFETY: The lock manager accepts any OID.
-        unsafe { pg_sys::ConditionalLockRelationOid(relation, lock as i32) }
-            .then(|| Self(relation, lock))
+        if unsafe { pg_sys::ConditionalLockRelationOid(relation, lock as i32) } {
+            return Some(Self(relation, lock));
+        }
+        // That fails also if others are only queueing. With a lock as strong as this, they are waiting for us,
+        // and let us go first.
+        (Self::is_held(relation, Lock::Share) && !has_rivals(relation, lock))
+            .then(|| Self::acquire(relation, lock))
     }
 
     /// Until the transaction ends.
@@ -82,12 +87,27 @@ impl RelationLock {
     }
 
     /// Whether this transaction holds that lock or a stronger one.
-    pub fn is_held(relation: Oid, lock: Lock) -> bool {
+    fn is_held(relation: Oid, lock: Lock) -> bool {
         // SAFETY: Only the OID of the open relation is read.
         Relation::reopen(relation).is_some_and(|it| unsafe {
             pg_sys::CheckRelationLockedByMe(it.as_ptr(), lock as i32, true)
         })
     }
+}
+
+/// Whether another transaction holds a lock that conflicts.
+fn has_rivals(relation: Oid, lock: Lock) -> bool {
+    let tag = pg_sys::LOCKTAG {
+        locktag_field1: session::database().to_u32(),
+        locktag_field2: relation.to_u32(),
+        locktag_type: pg_sys::LockTagType::LOCKTAG_RELATION as u8,
+        locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
+        ..Default::default()
+    };
+    let mut count = 0;
+    // SAFETY: The tag is complete.
+    unsafe { pg_sys::GetLockConflicts(&tag, lock as i32, &mut count) };
+    count > 0
 }
 
 impl Drop for RelationLock {

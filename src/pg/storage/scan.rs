@@ -23,8 +23,8 @@ pub enum Rows {
 pub fn highest_id(table: &Relation, column: IdColumn, rows: Rows) -> Option<i64> {
     let index = table
         .indexes_led_by(column.number)
-        .filter_map(|index| Relation::try_visit(index.oid, Lock::AccessShare))
-        .find(sorts_integers);
+        .filter(|index| index.sorts_by(column.number))
+        .find_map(|index| Relation::try_visit(index.oid, Lock::AccessShare));
     // SAFETY: The relations are open, and the snapshot and slot outlive the scan.
     unsafe {
         let slot = pg_sys::table_slot_create(table.as_ptr(), ptr::null_mut());
@@ -40,11 +40,6 @@ pub fn highest_id(table: &Relation, column: IdColumn, rows: Rows) -> Option<i64>
         pg_sys::ExecDropSingleTupleTableSlot(slot);
         highest
     }
-}
-
-fn sorts_integers(index: &Relation) -> bool {
-    // SAFETY: An index has an operator family for each key.
-    unsafe { *index.data().rd_opfamily == pg_sys::INTEGER_BTREE_FAM_OID }
 }
 
 /// A dirty snapshot sees uncommitted rows, but misses one whose update commits during the scan: it

@@ -93,6 +93,21 @@ pub fn check_for_interrupts() {
     pgrx::check_for_interrupts!();
 }
 
+/// For a statement that runs outside any transaction block, and has committed before. The caller holds nothing
+/// of the transaction's, and its memory context is the statement's.
+pub fn commit_and_go_on() {
+    // SAFETY: As a concurrent index build does it.
+    unsafe {
+        let memory = pg_sys::CurrentMemoryContext;
+        while pg_sys::ActiveSnapshotSet() {
+            pg_sys::PopActiveSnapshot();
+        }
+        pg_sys::CommitTransactionCommand();
+        pg_sys::StartTransactionCommand();
+        pg_sys::CurrentMemoryContext = memory;
+    }
+}
+
 pub fn sleep(time: std::time::Duration) {
     std::thread::sleep(time);
     check_for_interrupts();

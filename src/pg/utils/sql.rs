@@ -7,6 +7,7 @@ use std::ptr;
 use pgrx::pg_sys::{self, Oid};
 
 use crate::pg::catalog::{self, Class};
+use crate::pg::ffi::bare;
 use crate::pg::nodes;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::text;
@@ -22,34 +23,65 @@ impl Drop for Outer {
     }
 }
 
-/// Runs one DDL statement as the current user, as PostgreSQL runs the steps that it makes up itself: it fires
-/// no event trigger.
+/// Runs one DDL statement as the current user, as PostgreSQL runs the steps that it makes up itself. It fires no
+/// event trigger, and what it drops is not reported to that of a statement around it.
 pub fn step(statement: &str) {
+    use pg_sys::ProcessUtilityContext::PROCESS_UTILITY_SUBCOMMAND;
     // SAFETY: The text is one utility statement, and the plan is as the planner would make it for one.
     connected(statement, |text| unsafe {
-        let raw = *nodes::pointers::<pg_sys::RawStmt>(&pg_sys::pg_parse_query(text))[0];
-        let (command, context) = (
-            pg_sys::CmdType::CMD_UTILITY,
-            pg_sys::ProcessUtilityContext::PROCESS_UTILITY_SUBCOMMAND,
-        );
-        let plan = nodes::make(pg_sys::PlannedStmt {
-            commandType: command,
-            utilityStmt: raw.stmt,
-            ..Default::default()
-        });
-        let (none, nowhere) = (ptr::null_mut::<()>(), pg_sys::None_Receiver);
-        pg_sys::ProcessUtility(
-            plan,
-            text,
-            false,
-            context,
-            none.cast(),
-            none.cast(),
-            nowhere,
-            none.cast(),
-        );
+        let tree = (*nodes::pointers::<pg_sys::RawStmt>(&pg_sys::pg_parse_query(text))[0]).stmt;
+        let _events = pg_sys::EventTriggerBeginCompleteQuery().then(|| OwnEvents);
+        if !alter_beside_pending_events(tree) {
+            let command = pg_sys::CmdType::CMD_UTILITY;
+            let plan = nodes::make(pg_sys::PlannedStmt {
+                commandType: command,
+                utilityStmt: tree,
+                ..Default::default()
+            });
+            let (none, nowhere) = (ptr::null_mut::<()>(), pg_sys::None_Receiver);
+            pg_sys::ProcessUtility(
+                plan,
+                text,
+                false,
+                PROCESS_UTILITY_SUBCOMMAND,
+                none.cast(),
+                none.cast(),
+                nowhere,
+                none.cast(),
+            );
+        }
         pg_sys::CommandCounterIncrement();
     });
+}
+
+/// Ends a step's own list of events, also after an error.
+struct OwnEvents;
+
+impl Drop for OwnEvents {
+    fn drop(&mut self) {
+        // SAFETY: It has been begun, and only frees memory.
+        unsafe { bare::EventTriggerEndCompleteQuery() }
+    }
+}
+
+/// `ALTER TABLE` refuses a table whose deferred checks are still to come. Ours change only defaults, `NOT NULL`
+/// and our own triggers, which those do not mind. Returns whether it was such a statement, and has been run.
+///
+/// # Safety
+/// `tree` is a utility statement.
+unsafe fn alter_beside_pending_events(tree: *mut pg_sys::Node) -> bool {
+    // SAFETY: The statement names its table. The rest is what `ProcessUtility` does for one.
+    unsafe {
+        let Some(alter) = nodes::downcast::<pg_sys::AlterTableStmt>(&tree) else { return false };
+        let lock = pg_sys::AlterTableGetLockLevel(alter.cmds);
+        let table = pg_sys::AlterTableLookupRelation(tree.cast(), lock);
+        pg_sys::AfterTriggerPendingOnRel(table) && {
+            pg_sys::EventTriggerAlterTableStart(tree);
+            pg_sys::AlterTableInternal(table, alter.cmds, true);
+            pg_sys::EventTriggerAlterTableEnd();
+            true
+        }
+    }
 }
 
 /// The result of a query that gives one row of one bigint.

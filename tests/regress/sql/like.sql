@@ -16,6 +16,11 @@ CREATE TABLE keyed_later (LIKE orders INCLUDING DEFAULTS);
 ALTER TABLE keyed_later ADD entry serial PRIMARY KEY;
 TABLE managed;
 
+CREATE SCHEMA both_at_once CREATE TABLE model (id serial PRIMARY KEY) CREATE TABLE copy (LIKE model INCLUDING ALL);
+SELECT * FROM managed WHERE table_name LIKE 'both%';
+DROP TABLE both_at_once.model, both_at_once.copy;
+DROP SCHEMA both_at_once;
+
 -- The manual's way to share the counter all the same.
 CREATE TABLE staging (LIKE orders INCLUDING DEFAULTS);
 SELECT autoinc.detach('staging');

@@ -51,3 +51,17 @@ DROP EVENT TRIGGER ended, dropped;
 DROP TABLE t;
 DROP VIEW triggers;
 DROP FUNCTION tell;
+
+-- Nor do they hear of our steps in DDL that runs inside another statement.
+CREATE TABLE t (id innodb_autoinc4 PRIMARY KEY);
+CREATE TABLE child () INHERITS (t);
+CREATE FUNCTION guard() RETURNS event_trigger LANGUAGE plpgsql AS $$BEGIN RAISE 'nothing may be dropped'; END$$;
+CREATE FUNCTION widen() RETURNS int LANGUAGE plpgsql AS 'BEGIN ALTER TABLE t ALTER id TYPE bigint; RETURN 1; END';
+CREATE EVENT TRIGGER guard ON sql_drop EXECUTE FUNCTION guard();
+CREATE TABLE result AS SELECT widen();
+DROP EVENT TRIGGER guard;
+-- A child cannot do without its own.
+DROP TRIGGER autoinc_update ON child;
+SELECT count(*) FROM pg_trigger WHERE tgrelid = 'child'::regclass;
+DROP TABLE child, t, result;
+DROP FUNCTION guard, widen;

@@ -22,6 +22,7 @@ pub enum Utility<'a> {
     CreateTable(CreateTable<'a>),
     AlterTable(AlterTable<'a>),
     AlterSequence(AlterSequence<'a>),
+    AlterIndex(RelationName<'a>),
     CreateTrigger(CreateTrigger<'a>),
     DropTrigger(DropTrigger<'a>),
     /// `CREATE EXTENSION`, or its update.
@@ -74,6 +75,9 @@ impl<'a> Utility<'a> {
                         _ if named.is_some_and(|it| it.kind == Kind::Sequence) => {
                             Self::AlterSequence(AlterSequence::as_relation(alter))
                         }
+                        _ if named.is_some_and(|it| it.kind == Kind::Index) => {
+                            Self::AlterIndex(RelationName(&*alter.relation))
+                        }
                         ObjectType::OBJECT_TABLE
                         | ObjectType::OBJECT_FOREIGN_TABLE
                         | ObjectType::OBJECT_TYPE => Self::AlterTable(AlterTable(alter)),
@@ -106,13 +110,15 @@ pub struct AlterSequence<'a> {
     pub name: RelationName<'a>,
     /// Set by `SET LOGGED` and `SET UNLOGGED`.
     pub logged: Option<bool>,
-    /// It may leave a sequence that cycles, caches, has another step or another owner.
+    /// It may leave a sequence that cycles, caches or has another step.
     pub may_unfit: bool,
+    pub owned_by: Option<Vec<String>>,
 }
 
 impl<'a> AlterSequence<'a> {
     fn new(statement: &'a pg_sys::AlterSeqStmt) -> Self {
-        // SAFETY: The statement names its sequence. The list holds options, whose values are nodes.
+        // SAFETY: The statement names its sequence. The list holds options, whose values are nodes: an
+        // owner's is a list of strings.
         unsafe {
             let may_unfit = items::<pg_sys::DefElem>(&statement.options).any(|option| {
                 match CStr::from_ptr(option.defname).to_bytes() {
@@ -122,10 +128,13 @@ impl<'a> AlterSequence<'a> {
                     b"cycle" => {
                         downcast::<pg_sys::Boolean>(&option.arg).is_none_or(|it| it.boolval)
                     }
-                    name => name == b"owned_by",
+                    _ => false,
                 }
             });
-            Self { name: RelationName(&*statement.sequence), logged: None, may_unfit }
+            let owned_by = items::<pg_sys::DefElem>(&statement.options)
+                .find(|it| CStr::from_ptr(it.defname) == c"owned_by");
+            let owned_by = owned_by.map(|it| strings(&it.arg.cast()));
+            Self { name: RelationName(&*statement.sequence), logged: None, may_unfit, owned_by }
         }
     }
 
@@ -139,6 +148,7 @@ impl<'a> AlterSequence<'a> {
                 name: RelationName(&*statement.relation),
                 logged: logged.map(|it| it == AT_SetLogged),
                 may_unfit: false,
+                owned_by: None,
             }
         }
     }

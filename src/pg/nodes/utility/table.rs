@@ -101,6 +101,7 @@ pub enum Alteration<'a> {
     /// It may change which sequence a column has, or reach that: identities, and `SET LOGGED`.
     TouchSequence,
     AttachPartition(RelationName<'a>),
+    Inherit(RelationName<'a>),
 }
 
 pub struct AlterTable<'a>(pub(super) &'a mut pg_sys::AlterTableStmt);
@@ -148,6 +149,7 @@ impl AlterTable<'_> {
                 AT_DropColumn => Some(Alteration::DropColumn(text::from_server(command.name))),
                 AT_AddIdentity | AT_SetIdentity | AT_DropIdentity | AT_SetLogged
                 | AT_SetUnLogged => Some(Alteration::TouchSequence),
+                AT_AddInherit => Some(Alteration::Inherit(RelationName(&*command.def.cast()))),
                 AT_AttachPartition => {
                     let partition = (*command.def.cast::<pg_sys::PartitionCmd>()).name;
                     Some(Alteration::AttachPartition(RelationName(&*partition)))
