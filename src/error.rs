@@ -66,6 +66,10 @@ pub enum Error {
     NoPrivilege { table: String },
     #[error("the counter of table \"{table}\" is unlogged, so a standby does not have it")]
     VolatileOnStandby { table: String },
+    #[error(
+        "the unlogged counter of table \"{table}\" cannot be derived while a transaction hides rows"
+    )]
+    Underived { table: String },
     #[error("cannot move an auto-increment counter during recovery")]
     InRecovery,
     #[error("a row of table \"{table}\" has gone to a partition that gives no ids")]
@@ -115,6 +119,7 @@ impl Error {
             | Self::SharedSequence { .. }
             | Self::SequenceInUse { .. }
             | Self::NeedsUpdate
+            | Self::Underived { .. }
             | Self::Unnumbered { .. }
             | Self::VolatileOnStandby { .. } => ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
             Self::InUse { .. } => ERRCODE_LOCK_NOT_AVAILABLE,
@@ -222,7 +227,9 @@ impl Error {
             Self::VolatileOnDistributed { .. } => {
                 "After a crash, MAX(id) could miss rows that a worker has yet to commit."
             }
-            Self::NeedsUpdate => "Run ALTER EXTENSION innodb_autoinc UPDATE.",
+            Self::NeedsUpdate | Self::Underived { .. } => {
+                "Run ALTER EXTENSION innodb_autoinc UPDATE."
+            }
             Self::ForbiddenSource => "Anybody can COPY from stdin, as psql's \\copy does.",
             Self::InRecovery => "Run the statement on the primary.",
             Self::Unnumbered { .. } => {

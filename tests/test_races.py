@@ -87,3 +87,17 @@ def test_a_deadlock_on_the_lock_logs_both_queries(db):
     log = db.server.log.read_text(errors="replace")
     for session, query in queries.items():
         assert f"Process {session.pid}: {query}" in log
+
+
+def test_truncate_beside_another_table_that_draws_from_the_sequence(db):
+    truncater, drawer = db.session(), db.session()
+    truncater("""CREATE TABLE invoices (id innodb_autoinc PRIMARY KEY);
+        CREATE TABLE refunds (id bigint PRIMARY KEY DEFAULT nextval('invoices_id_seq'))""")
+    truncations = truncater.start(
+        "DO 'BEGIN FOR i IN 1..300 LOOP TRUNCATE invoices; COMMIT; END LOOP; END'"
+    )
+    ids = [drawer("INSERT INTO refunds DEFAULT VALUES RETURNING id")]
+    while not truncations.done():
+        ids.append(drawer("INSERT INTO refunds DEFAULT VALUES RETURNING id"))
+    truncations.result()
+    assert ids == list(range(1, len(ids) + 1))

@@ -143,6 +143,16 @@ def test_first_use_of_an_unlogged_counter(postgres, remains, first_use):
             assert server.sql(SEQUENCE_PERSISTENCE) == "p"
 
 
+def test_unlogged_counter_whose_table_is_locked(postgres, remains):
+    with postgres.server_from(remains[0]) as server:
+        locker, drawer = Session(server), Session(server)
+        locker("BEGIN; LOCK volatile")
+        with pytest.raises(Exception, match="maximum value"):
+            drawer("SELECT nextval('volatile_id_seq')")
+        locker("COMMIT")
+        assert drawer("SELECT nextval('volatile_id_seq')") == 8
+
+
 def test_unlogged_counter_whose_page_a_promotion_left_blank(postgres, remains):
     with postgres.server_from(remains[0]) as server:
         path = server.data / server.sql("SELECT pg_relation_filepath('volatile_id_seq')")
@@ -162,7 +172,9 @@ def test_converted_counter_is_volatile_still(postgres, remains):
 def test_dump_of_a_crashed_data_directory(postgres, remains, new_database):
     target = new_database(extension=False)
     with postgres.server_from(remains[0]) as server:
-        target.sql(server.client("pg_dump"))
+        dump = server.client("pg_dump")
+    assert "setval('public.volatile_id_seq', 7, true)" in dump
+    target.sql(dump)
     check_counters(target.session(), volatile_next=8)
     assert target.sql(SEQUENCE_PERSISTENCE) == "p"
 

@@ -49,6 +49,11 @@ FIRST_USES = {
     "locked": (PLAIN, "LOCK t", 4),
     "read": (PLAIN, "SELECT * FROM t, t_id_seq", 4),
     "looked_at": (PLAIN, "TABLE autoinc.tables; SELECT nextval('t_id_seq')", 5),
+    "new_partition": (
+        PARTITIONED,
+        undone(f"CREATE TABLE more PARTITION OF t FOR VALUES IN (9); {INSERT}"),
+        5,
+    ),
     "altered": (PLAIN, "ALTER SEQUENCE t_id_seq MAXVALUE 500", 4),
     "shared": (SHARED.format("'t_id_seq'"), "SELECT", HIGHER),
     "shared_by_name": (SHARED.format("'t_id_seq'::text"), "SELECT", HIGHER),

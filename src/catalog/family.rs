@@ -10,7 +10,7 @@ use super::{Extension, Role, Traits};
 use crate::neighbours::partman;
 use crate::pg::Oid;
 use crate::pg::catalog::trigger::{self, Enabled, Firing, ForeignKey, Trigger};
-use crate::pg::catalog::{self, AsOf, Class, Kind, Persistence, column, inheritance};
+use crate::pg::catalog::{self, AsOf, Class, Dependent, Kind, Persistence, column, inheritance};
 
 pub(super) struct Root {
     pub oid: Oid,
@@ -119,8 +119,15 @@ pub fn other_user_among(
         !members.contains(&table) || catalog::column_number(table, column) != number
     };
     let dependents = catalog::dependents_as_of(Class::Relation, sequence, as_of);
-    if let Some(domain) = dependents.iter().find(|it| it.class == Class::Type && !it.is_owned) {
-        return Some(catalog::describe(Class::Type, domain.oid, 0));
+    let is_default = |it: &&Dependent| match it.class {
+        Class::Type => !it.is_owned,
+        Class::Function => catalog::dependents_as_of(it.class, it.oid, as_of)
+            .iter()
+            .any(|it| it.class == Class::ColumnDefault),
+        _ => false,
+    };
+    if let Some(user) = dependents.iter().find(is_default) {
+        return Some(catalog::describe(user.class, user.oid, 0));
     }
     let bound = dependents.iter().filter(|it| it.class == Class::ColumnDefault);
     (bound.filter_map(|it| column::column_of_default(it.oid, as_of)))

@@ -13,6 +13,7 @@ const MAY_WRITE: [&str; 10] =
     ["insert", "merge", "copy", "update", "delete", "refresh", "call", "do", "fetch", "move"];
 /// PostgreSQL keeps a function that is not volatile from writing, but not from these.
 const MAY_SET_ID: [&str; 2] = ["last_insert_id", "execute"];
+const MAY_READ_VIEW: [&str; 2] = ["from", "table"];
 
 #[derive(Clone, Copy)]
 pub struct Verdict {
@@ -40,6 +41,10 @@ fn may_change_ids(function: Oid, routine: Routine) -> bool {
     let is_suspect =
         || routine.is_volatile && routine.mentions(&MAY_WRITE) || routine.mentions(&MAY_SET_ID);
     match (routine.kind, routine.language) {
+        // A trigger must also keep in what the functions that it calls have inserted.
+        (Kind::Trigger, Language::PlPgsql) => {
+            is_suspect() || routine.mentions(&MAY_READ_VIEW) || routine.may_name_added_function()
+        }
         (Kind::Trigger, _) => extension.role_of(function).is_none(),
         (Kind::Procedure, _) => true,
         (_, Language::Sql) => {

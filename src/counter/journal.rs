@@ -16,12 +16,15 @@ static USED: BackendLocal<RefCell<Vec<Rc<Sequence>>>> = BackendLocal::new(RefCel
 #[inline]
 pub(super) fn enlist(oid: Oid, is_volatile: bool) -> Result<Option<Rc<Sequence>>> {
     let sequence = match Sequence::cached(oid) {
-        Some(known) if known.enlisted_in.get() == session::transaction() => Some(known),
+        Some(known) if known.enlisted_in.get() == session::transaction() => {
+            known.is_volatile.set(known.is_volatile.get() && is_volatile);
+            Some(known)
+        }
         // Another extension may allow writes on a standby, where a WAL record would be a PANIC.
         _ if session::is_standby() => return Err(Error::InRecovery),
-        cached => add(oid, cached),
+        cached => add(oid, cached).inspect(|it| it.is_volatile.set(is_volatile)),
     };
-    Ok(sequence.inspect(|it| it.is_volatile.set(is_volatile)))
+    Ok(sequence)
 }
 
 #[inline(never)]

@@ -2,6 +2,7 @@
 
 mod highest;
 pub mod journal;
+pub mod legacy;
 pub mod lock;
 pub mod sequence;
 pub mod truncation;
@@ -14,11 +15,11 @@ use autoinc_rules::{self as rules, SharedCounter};
 pub use self::highest::{highest_id, is_remote};
 use self::lock::Holder;
 use self::sequence::{Sequence, Statistics};
-use crate::catalog::Table;
+use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
 use crate::pg::Oid;
-use crate::pg::catalog::Persistence;
 use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::catalog::{AsOf, Persistence};
 use crate::pg::storage::sequence::{Page, Pinned, make_durable, replace_storage};
 use crate::pg::utils::session;
 
@@ -144,11 +145,21 @@ impl Counter {
 
     /// [`restart`](Self::restart) for a transaction that has locked every table of the family
     /// exclusively. It makes nobody wait who uses only the sequence.
+    ///
+    /// Whether another column draws from the sequence is asked only when a draw can no longer go unnoticed.
     pub fn restart_truncated(table: &Rc<Table>, position: u64) -> Result<()> {
+        let is_shared = || {
+            family::other_user(table.root, &table.column_name, table.sequence, AsOf::Uncommitted)
+                .is_some()
+        };
         let mut counter = Self::enlist(table)?;
         let is_ours = Relation::reopen(table.sequence).is_some_and(|it| it.is_locked_exclusively());
         if is_ours || counter.awaits_derivation() {
-            return Self::restart(table, position);
+            Self::lock_out_others(table.sequence);
+            return Self::restart(
+                table,
+                if is_shared() { counter.read().position().max(position) } else { position },
+            );
         }
         let (range, mut page) = counter.lock();
         let private = rules::Counter::restarted(position, range.max);
@@ -156,6 +167,10 @@ impl Counter {
             page.set_next(private.position(), range.sequence.min);
         }
         truncation::begin(table, &range.sequence, &mut page, private);
+        drop(page);
+        if is_shared() {
+            truncation::give_up(table.sequence);
+        }
         Ok(())
     }
 

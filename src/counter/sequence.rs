@@ -29,7 +29,7 @@ pub(super) struct Sequence {
     pub lowest_id: i64,
     /// The last transaction whose journal it is in.
     pub enlisted_in: Cell<u32>,
-    /// That transaction has used it as a volatile counter.
+    /// That transaction has used it only as a volatile counter.
     pub is_volatile: Cell<bool>,
     /// The transaction that made its storage. When that ends, the need for WAL may change.
     made_in: Option<u32>,

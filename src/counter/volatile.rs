@@ -8,20 +8,19 @@
 //! Derivation needs no lock of its own. Every write derives first, so the first session to finish has
 //! seen the rows as they were at start-up.
 
-use std::cell::Cell;
 use std::rc::Rc;
 
 use autoinc_rules as rules;
+use rustc_hash::FxHashSet;
 
 use super::sequence::{Sequence, Statistics};
 use super::{Counter, highest};
-use crate::catalog::{Extension, Table, family};
-use crate::error::Result;
+use crate::catalog::{Table, family};
+use crate::error::{Error, Result};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, AsOf, Kind, Persistence};
+use crate::pg::catalog::{AsOf, Kind, Persistence};
 use crate::pg::storage::scan::Rows;
-use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::session;
 
 impl Counter {
@@ -42,13 +41,23 @@ impl Counter {
         if self.awaits_derivation() {
             let table = &self.table;
             let highest = highest::highest_id(table.root, &table.column_name, Rows::Recoverable);
-            let has_seen_all = has_seen_every_id(table);
+            let (hides_rows, is_shared) = (hides_rows(table), is_shared(table));
             let (range, mut page) = self.lock();
             if Statistics::read(&mut page).is_none() {
-                // An unlogged sequence has no record to tell by, so `derive_unlogged` comes before its use.
-                let is_unused = range.sequence.persistence == Persistence::Unlogged
-                    || page.was_last_logged_before_start();
-                let lowest = if has_seen_all && is_unused { 1 } else { page.next() };
+                let lowest = match range.sequence.persistence {
+                    // Its value is no bound, and its uses leave no record: see `legacy`.
+                    Persistence::Unlogged if hides_rows => {
+                        drop(page);
+                        return Err(Error::Underived { table: self.table.name() });
+                    }
+                    Persistence::Unlogged
+                        if !is_shared || page.next() > range.max.unsigned_abs() =>
+                    {
+                        1
+                    }
+                    _ if !hides_rows && !is_shared && page.was_last_logged_before_start() => 1,
+                    _ => page.next(),
+                };
                 let position = rules::Counter::above(highest).max(lowest);
                 page.set_next(
                     rules::Counter::new(position, range.max).position(),
@@ -62,25 +71,28 @@ impl Counter {
     }
 }
 
-/// Whether no id from this counter can be in a row that a scan of the family has missed: one in another
-/// table, or one that some transaction's DDL hides for now.
-fn has_seen_every_id(table: &Table) -> bool {
-    let members = family::members(table.root);
-    let is_settled = |as_of| {
-        family::members_as_of(table.root, as_of) == members
-            && family::other_user(table.root, &table.column_name, table.sequence, as_of).is_none()
+/// Whether some transaction's DDL may keep rows from a scan of the family, which a commit or rollback would show.
+fn hides_rows(table: &Table) -> bool {
+    let members: FxHashSet<_> = family::members(table.root).into_iter().collect();
+    let is_hidden = |oid| {
+        Relation::visit(oid, Lock::AccessShare).is_none_or(|member| match member.kind() {
+            Kind::ForeignTable => member.is_locked_exclusively(),
+            _ => member.has_new_storage() || member.facts().belongs_to_other_session(),
+        })
     };
-    let shows_all_rows = |member: Relation| match member.kind() {
-        Kind::ForeignTable => !member.is_locked_exclusively(),
-        _ => !member.has_new_storage() && !member.facts().belongs_to_other_session(),
-    };
-    [AsOf::TRANSACTION_START, AsOf::Uncommitted].into_iter().all(is_settled)
-        && members
-            .iter()
-            .all(|&oid| Relation::visit(oid, Lock::AccessShare).is_some_and(shows_all_rows))
+    let earlier = family::members_as_of(table.root, AsOf::TRANSACTION_START);
+    let coming = family::members_as_of(table.root, AsOf::Uncommitted);
+    earlier.iter().chain(&coming).any(|it| !members.contains(it))
+        || earlier.into_iter().any(is_hidden)
 }
 
-fn is_possible() -> bool {
+fn is_shared(table: &Table) -> bool {
+    let has_other_user =
+        |as_of| family::other_user(table.root, &table.column_name, table.sequence, as_of).is_some();
+    [AsOf::TRANSACTION_START, AsOf::Uncommitted].into_iter().any(has_other_user)
+}
+
+pub(super) fn is_possible() -> bool {
     !session::is_standby() && !session::is_in_parallel_mode()
 }
 
@@ -95,41 +107,34 @@ pub fn before_write(table: &Rc<Table>) -> Result<()> {
 }
 
 /// Before DDL after which the counter could no longer be lowered. That is not worth a wait, or a question to
-/// another server. Returns false if it has given up.
-pub fn derive_if_free(sequence: Oid) -> Result<bool> {
-    let Some(_lock) = Relation::try_visit(sequence, Lock::RowExclusive) else { return Ok(false) };
+/// another server.
+pub fn derive_if_free(sequence: Oid) -> Result<()> {
+    match lock_if_underived(sequence) {
+        Due::Free(table, _locks) if !highest::is_remote(table.root) => before_write(&table),
+        _ => Ok(()),
+    }
+}
+
+pub(super) enum Due {
+    No,
+    /// It may be, and somebody has locked the sequence or a table of the family.
+    Locked,
+    Free(Rc<Table>, Vec<Relation>),
+}
+
+pub(super) fn lock_if_underived(sequence: Oid) -> Due {
+    let Some(lock) = Relation::try_visit(sequence, Lock::RowExclusive) else { return Due::Locked };
     let has_statistics = |it: Rc<Sequence>| Statistics::read(&mut it.file.pin().lock()).is_some();
     if !is_possible() || Sequence::find(sequence).is_none_or(has_statistics) {
-        return Ok(true);
+        return Due::No;
     }
     let Some(root) =
         family::counting_with(sequence).filter(|&it| family::is_volatile(it, sequence))
     else {
-        return Ok(true);
+        return Due::No;
     };
-    let members = family::members(root).into_iter();
-    let locks: Option<Vec<_>> =
-        members.map(|oid| Relation::try_visit(oid, Lock::AccessShare)).collect();
-    if locks.is_none() || highest::is_remote(root) {
-        return Ok(false);
-    }
-    Table::find(root).map_or(Ok(()), |table| before_write(&table)).map(|()| true)
-}
-
-/// Up to 0.2.0 a volatile counter was an unlogged sequence, which a crash puts back at its start. Until
-/// `ALTER EXTENSION ... UPDATE` has converted them, all are derived before a backend's first call of a
-/// sequence function, and before its first DDL.
-#[inline]
-pub fn derive_unlogged() -> Result<()> {
-    static IS_DONE: BackendLocal<Cell<bool>> = BackendLocal::new(Cell::new(false));
-    #[cold]
-    fn derive_all() -> Result<bool> {
-        let sequences =
-            if Extension::is_outdated() { catalog::unlogged_sequences() } else { Vec::new() };
-        sequences.into_iter().try_fold(true, |is_done, it| Ok(derive_if_free(it)? && is_done))
-    }
-    if !IS_DONE.get() && is_possible() {
-        IS_DONE.set(derive_all()?);
-    }
-    Ok(())
+    let members =
+        family::members(root).into_iter().map(|oid| Relation::try_visit(oid, Lock::AccessShare));
+    let Some(locks) = members.chain([Some(lock)]).collect() else { return Due::Locked };
+    Table::find(root).map_or(Due::No, |table| Due::Free(table, locks))
 }

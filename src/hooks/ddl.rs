@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use crate::catalog::{Extension, family};
-use crate::counter::volatile;
+use crate::counter::legacy;
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
 use crate::pg::Oid;
@@ -32,18 +32,18 @@ static RUNNING: BackendLocal<RefCell<Vec<Statement>>> = BackendLocal::new(RefCel
 
 /// Returns false if the statement is a part of another, which PostgreSQL or Citus has made up. The
 /// tables are then reconciled when the whole is done. An extension's script is no such whole.
-pub fn begin(extension: Extension, is_step: bool) -> Result<bool> {
+pub fn begin(extension: Extension, is_step: bool) -> bool {
     let outer = RUNNING.borrow().last().map(|it| (it.depth, it.is_heeded));
     let is_part = |(depth, is_heeded): (Depth, bool)| {
         let is_direct = depth == insert_id::depth() && !session::is_creating_extension();
         is_step || is_direct && (!is_heeded || citus::is_installed())
     };
     if outer.is_some_and(is_part) {
-        return Ok(false);
+        return false;
     }
-    volatile::derive_unlogged()?;
+    legacy::derive_all();
     push(extension, true);
-    Ok(true)
+    true
 }
 
 fn push(extension: Extension, is_heeded: bool) {

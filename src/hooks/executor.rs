@@ -2,7 +2,7 @@
 
 use super::distributed;
 use crate::catalog::{Extension, Table};
-use crate::counter::{Counter, truncation, volatile};
+use crate::counter::{Counter, legacy, truncation, volatile};
 use crate::error::Result;
 use crate::neighbours::citus;
 use crate::pg::Oid;
@@ -15,6 +15,7 @@ use crate::statement::{copy, insert_id};
 #[inline]
 pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
     copy::lift_masks();
+    legacy::derive_all();
     distributed::forget_fixed_ids();
     if execution.may_store() {
         let origin = match (will_run, execution.is_as_sent()) {
@@ -59,7 +60,7 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
 #[inline]
 pub fn compiling(callee: Callee) -> Result<()> {
     match callee {
-        Callee::Sequence => volatile::derive_unlogged()?,
+        Callee::Sequence => legacy::derive_all(),
         Callee::Lastval if citus::is_internal_session() => {}
         Callee::Lastval => insert_id::define_lastval()?,
         Callee::Added(function) => before_added_call(function),

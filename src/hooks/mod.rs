@@ -12,7 +12,7 @@ mod truncate;
 mod utility;
 
 use crate::catalog;
-use crate::counter::{Counter, journal, lock, sequence, truncation};
+use crate::counter::{Counter, journal, legacy, lock, sequence, truncation};
 use crate::error::Result;
 use crate::neighbours::{citus, timescale};
 use crate::pg::Oid;
@@ -37,7 +37,7 @@ struct Engine;
 impl Hooked for Engine {
     const HOOKS: Hooks = Hooks {
         plan: planner::plan,
-        sees_every_query: || citus::is_loaded() || truncation::is_any_pending(),
+        sees_every_query: || citus::is_loaded() || truncation::is_any_pending() || legacy::is_due(),
         start: executor::start,
         started: executor::started,
         end: executor::end,

@@ -20,7 +20,7 @@ pub fn before_table(table: Oid) -> Result<()> {
     let Some(sequence) = family::counter_of(table) else { return Ok(()) };
     hooks::watch_commit();
     TRUNCATED.borrow_mut().push(table);
-    volatile::derive_if_free(sequence).map(drop)
+    volatile::derive_if_free(sequence)
 }
 
 #[inline]
@@ -61,7 +61,7 @@ fn restart(table: &Rc<Table>) -> Result<()> {
         return Ok(());
     }
     // A trigger may have inserted rows since.
-    let floor = schema::counter::lowest_position(table.root, &table.column_name, table.sequence);
+    let floor = schema::counter::floor(table.root, &table.column_name);
     Counter::restart_truncated(table, start.unwrap_or(1).max(floor))
 }
 

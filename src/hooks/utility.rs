@@ -34,7 +34,7 @@ pub fn before(Pending { statement, is_step }: Pending<'_>) -> Result<Verdict> {
 }
 
 fn before_ddl(statement: Utility<'_>, is_step: bool, extension: Extension) -> Result<Verdict> {
-    let is_whole = ddl::begin(extension, is_step)?;
+    let is_whole = ddl::begin(extension, is_step);
     let end = move || if is_whole { ddl::end() } else { Ok(()) };
     let mut epilogue: Option<Epilogue> = None;
     match statement {

@@ -19,7 +19,7 @@ use crate::pg::{Oid, catalog};
 use crate::settings;
 
 /// The lowest position at which the counter offers no id that a row has.
-pub(super) fn floor(table: Oid, column: &str) -> u64 {
+pub fn floor(table: Oid, column: &str) -> u64 {
     let position = rules::Counter::above(counter::highest_id(table, column, Rows::Current));
     // The rows of another session's temporary child cannot be seen. The counter has passed them.
     let is_hidden = |oid| catalog::relation(oid).is_some_and(|it| it.belongs_to_other_session());
@@ -40,8 +40,9 @@ pub(super) fn floor_or_warn(table: Oid, column: &str) -> u64 {
     })
 }
 
-/// How far a root's counter may be lowered. Not at all, if another column draws from it too.
-pub fn lowest_position(root: Oid, column: &str, sequence: Oid) -> u64 {
+/// How far a root's counter may be lowered. Not at all, if another column draws from it too. The caller keeps
+/// others from drawing.
+pub(super) fn lowest_position(root: Oid, column: &str, sequence: Oid) -> u64 {
     let is_shared = family::other_user(root, column, sequence, AsOf::Uncommitted).is_some();
     let present = is_shared.then(|| Counter::position_of(sequence)).flatten();
     floor(root, column).max(present.unwrap_or(1))
@@ -68,9 +69,10 @@ pub fn catch_up(table: &Rc<Table>) -> Result<()> {
 }
 
 /// Starts to count with the sequence that a root's column has come to have, by whatever way: above the rows,
-/// and at `lowest` at least. This waits for nobody who has drawn from it.
+/// and at `lowest` at least.
 ///
-/// Unless `persistent` says otherwise, an unlogged sequence means a volatile counter, as it did up to 0.2.0.
+/// Unless `persistent` says otherwise, an unlogged sequence means a volatile counter, as it did up to 0.2.0. Only
+/// converting such a one waits for those who have drawn from it.
 pub fn take_over(root: Oid, lowest: u64, persistent: Option<bool>) -> Result<()> {
     family::members(root).into_iter().for_each(catalog::invalidate);
     catalog::see_changes();
@@ -86,10 +88,14 @@ pub fn take_over(root: Oid, lowest: u64, persistent: Option<bool>) -> Result<()>
     }
     let position = floor_or_warn(root, &table.column_name).max(lowest);
     Counter::open_as_it_is(&table)?.update_out_of_turn(|counter| counter.raise(position));
-    if is_unlogged(sequence) && lock_if_free() {
-        set_persistent(&table, persistent.unwrap_or(false))?;
+    match persistent {
+        _ if !is_unlogged(sequence) => Ok(()),
+        None => set_persistent(&table, false),
+        Some(persistent) if lock_if_free() => set_persistent(&table, persistent),
+        // A crash would empty both.
+        Some(_) if is_unlogged(root) => Ok(()),
+        Some(_) => Err(Error::InUse { table: table.name() }),
     }
-    Ok(())
 }
 
 /// For a column whose type or sequence has changed, and whose rows may have other ids now.
@@ -172,8 +178,8 @@ pub(super) fn leave_durable(table: Oid, column: &str, sequence: Oid) {
     }
 }
 
-pub(super) fn is_unlogged(sequence: Oid) -> bool {
-    catalog::persistence(sequence) == Some(Persistence::Unlogged)
+pub(super) fn is_unlogged(relation: Oid) -> bool {
+    catalog::persistence(relation) == Some(Persistence::Unlogged)
 }
 
 fn alter_sequence(sequence: Oid, action: &str) {

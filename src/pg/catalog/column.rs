@@ -92,12 +92,13 @@ pub fn column_of_default(default: Oid, as_of: AsOf) -> Option<(Oid, i16)> {
 /// The columns whose defaults draw from a sequence that they look up at each call, and mention one of
 /// these relations in a string. PostgreSQL records no dependency for that.
 pub fn defaults_naming(relations: &[Oid], as_of: AsOf) -> Vec<(Oid, i16)> {
-    let functions = [pg_sys::F_NEXTVAL, pg_sys::F_REGCLASS].map(|oid| format!(" {oid} "));
+    let [nextval, text, varchar] = [pg_sys::F_NEXTVAL.into(), pg_sys::TEXTOID, pg_sys::VARCHAROID]
+        .map(|it: Oid| format!(" {} ", it.to_u32()));
     // SAFETY: The column holds an expression as text. Its copy is kept or freed.
     let suspects = ATTRDEF_WHOLE.scan(as_of, &[], |row| unsafe {
         let stored = row.text(ADBIN)?;
         let words = CStr::from_ptr(stored).to_string_lossy();
-        if functions.iter().all(|function| words.contains(function)) {
+        if words.contains(&nextval) && (words.contains(&text) || words.contains(&varchar)) {
             return Some((row.adrelid, row.adnum, stored));
         }
         pg_sys::pfree(stored.cast());

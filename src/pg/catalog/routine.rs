@@ -70,12 +70,52 @@ impl Routine {
 
     /// Whether its source has one of these words, in any case and anywhere.
     pub fn mentions(self, words: &[&str]) -> bool {
+        let is_one =
+            |found: &[u8]| words.iter().any(|word| found.eq_ignore_ascii_case(word.as_bytes()));
+        self.any_word(|found| found.split(|it| b"\"$".contains(it)).any(is_one))
+    }
+
+    /// Whether a word of its source may be the name of a function that is not built in, in any schema.
+    pub fn may_name_added_function(self) -> bool {
+        let is_added = |name: Vec<u8>| {
+            let (name, cache) =
+                ([&name[..], &[0]].concat(), pg_sys::SysCacheIdentifier::PROCNAMEARGSNSP as i32);
+            let unused = pg_sys::Datum::null();
+            // SAFETY: The cache's first key is a name. Its rows are pg_proc's, and are read while they are pinned.
+            unsafe {
+                let all =
+                    pg_sys::SearchSysCacheList(cache, 1, name.as_ptr().into(), unused, unused);
+                let is_added =
+                    (*all).members.as_slice((*all).n_members as usize).iter().any(|&it| {
+                        let row = pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_proc>(
+                            &raw mut (*it).tuple,
+                        );
+                        (*row).oid.to_u32() >= pg_sys::FirstNormalObjectId
+                    });
+                pg_sys::ReleaseCatCacheList(all);
+                is_added
+            }
+        };
+        self.any_word(|word| {
+            let is_plain = word.len() < pg_sys::NAMEDATALEN as usize
+                && word.iter().all(|it| it.is_ascii() && !b"\"$".contains(it));
+            !is_plain || is_added(word.to_ascii_lowercase())
+        })
+    }
+
+    /// Double quotes and dollar signs count as letters.
+    fn any_word(self, test: impl FnMut(&[u8]) -> bool) -> bool {
         // SAFETY: The copy is a C string.
         let source =
             self.field(pg_sys::Anum_pg_proc_prosrc).map(|it| unsafe { CStr::from_ptr(it) });
-        let is_boundary = |&byte: &u8| !byte.is_ascii_alphanumeric() && byte != b'_';
-        (source.unwrap_or_default().to_bytes().split(is_boundary))
-            .any(|found| words.iter().any(|word| found.eq_ignore_ascii_case(word.as_bytes())))
+        let is_boundary =
+            |byte: &u8| byte.is_ascii() && !byte.is_ascii_alphanumeric() && !b"_\"$".contains(byte);
+        source
+            .unwrap_or_default()
+            .to_bytes()
+            .split(is_boundary)
+            .filter(|it| !it.is_empty())
+            .any(test)
     }
 
     /// Whether it was written with `BEGIN ATOMIC` or `RETURN`, and so has no source.

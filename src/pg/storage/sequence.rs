@@ -13,7 +13,7 @@ use crate::pg::catalog::{Kind, Persistence};
 use crate::pg::compat::{self, Storage};
 use crate::pg::ffi::{self, bare};
 use crate::pg::storage::shmem;
-use crate::pg::utils::session;
+use crate::pg::utils::session::{self, Owner};
 
 // Flags in `log_cnt`, which holds them negated. To `nextval`, anything below 1 says "log before you
 // go on". Both it and `setval` overwrite the field.
@@ -69,8 +69,8 @@ pub struct File {
     buffer: Cell<pg_sys::Buffer>,
     /// How many more times the page may be pinned by that guess.
     guesses: Cell<u8>,
-    /// The transaction holds a pin on that buffer.
-    is_kept: Cell<bool>,
+    /// Who holds a pin on that buffer for the transaction, if anybody.
+    keeper: Cell<Option<Owner>>,
 }
 
 impl File {
@@ -85,7 +85,7 @@ impl File {
                 && !(is_minimal && sequence.has_new_storage()),
             buffer: Cell::new(0),
             guesses: Cell::new(0),
-            is_kept: Cell::new(false),
+            keeper: Cell::new(None),
         }
     }
 
@@ -104,25 +104,31 @@ impl File {
     /// rollback to a savepoint could not drop it.
     #[inline]
     pub fn keep(&self) {
-        if !self.is_kept.get() {
-            session::for_whole_transaction(|| self.take_pin());
-            self.is_kept.set(true);
+        if self.keeper.get().is_none() {
+            // A transaction's own would first have to make room for a pin. But it has to cover a read, which may fail.
+            let keeper = if Owner::session().run(|| self.guess_in_turn()) {
+                Owner::session()
+            } else {
+                Owner::transaction().run(|| self.read());
+                Owner::transaction()
+            };
+            self.keeper.set(Some(keeper));
         }
     }
 
     /// No statement is running, so nothing that [`pin`](Self::pin) has returned is still in use.
     #[inline]
     pub fn let_go(&self) {
-        if self.is_kept.replace(false) {
-            // SAFETY: The transaction has pinned it.
-            session::for_whole_transaction(|| unsafe { bare::ReleaseBuffer(self.buffer.get()) });
+        if let Some(keeper) = self.keeper.take() {
+            // SAFETY: That owner has pinned it.
+            keeper.run(|| unsafe { bare::ReleaseBuffer(self.buffer.get()) });
         }
     }
 
     #[inline]
     fn kept(&self) -> Option<Pinned> {
         let Self { storage, needs_wal, .. } = *self;
-        (self.is_kept.get()).then(|| Pinned {
+        self.keeper.get().map(|_| Pinned {
             buffer: self.buffer.get(),
             storage,
             needs_wal,
@@ -132,12 +138,15 @@ impl File {
 
     #[inline(never)]
     fn take_pin(&self) -> pg_sys::Buffer {
-        let guesses = self.guesses.get();
-        self.guesses.set(guesses.saturating_sub(1));
-        if guesses == 0 || !self.guess() {
+        if !self.guess_in_turn() {
             self.read();
         }
         self.buffer.get()
+    }
+
+    #[inline]
+    fn guess_in_turn(&self) -> bool {
+        self.guesses.replace(self.guesses.get().saturating_sub(1)) != 0 && self.guess()
     }
 
     /// Takes no I/O and cannot wait, so it may be called after a commit or during an abort.

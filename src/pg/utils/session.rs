@@ -1,8 +1,12 @@
 //! Facts about the running session and transaction.
 
+use std::cell::OnceCell;
+use std::ptr;
+
 use pgrx::pg_sys::{self, Oid};
 
 use crate::pg::ffi::bare;
+use crate::pg::utils::local::BackendLocal;
 
 pub fn database() -> Oid {
     // SAFETY: Reads a global.
@@ -152,26 +156,51 @@ fn with_identity<T>(user: Oid, restrictions: u32, body: impl FnOnce() -> T) -> T
     result
 }
 
+/// A resource owner.
+#[derive(Clone, Copy)]
+pub(in crate::pg) struct Owner(pg_sys::ResourceOwner);
+
+impl Owner {
+    #[inline]
+    pub fn transaction() -> Self {
+        // SAFETY: Reads a global.
+        Self(unsafe { pg_sys::TopTransactionResourceOwner })
+    }
+
+    /// Nothing is released for it, not even after an error.
+    #[inline]
+    pub fn session() -> Self {
+        static OWN: BackendLocal<OnceCell<Owner>> = BackendLocal::new(OnceCell::new());
+        // SAFETY: An owner needs no parent, and keeps its name.
+        *OWN.get_or_init(|| {
+            Self(unsafe {
+                pg_sys::ResourceOwnerCreate(ptr::null_mut(), c"innodb_autoinc".as_ptr())
+            })
+        })
+    }
+
+    /// Runs `body` so that what it takes, or gives up, is this owner's.
+    #[inline]
+    pub fn run<T>(self, body: impl FnOnce() -> T) -> T {
+        // SAFETY: Sets a global and sets it back. After an error, the abort does that.
+        unsafe {
+            let caller = (&raw mut pg_sys::CurrentResourceOwner).replace(self.0);
+            let result = body();
+            pg_sys::CurrentResourceOwner = caller;
+            result
+        }
+    }
+}
+
 /// Runs `body` so that the locks and references it takes outlast the statement and subtransaction.
+#[inline]
 pub(in crate::pg) fn for_whole_transaction<T>(body: impl FnOnce() -> T) -> T {
-    // SAFETY: Reads a global.
-    under(unsafe { pg_sys::TopTransactionResourceOwner }, body)
+    Owner::transaction().run(body)
 }
 
 /// Runs `body` so that what it takes can be given up under another portal of this subtransaction.
 #[inline]
 pub(in crate::pg) fn for_subtransaction<T>(body: impl FnOnce() -> T) -> T {
     // SAFETY: Reads a global.
-    under(unsafe { pg_sys::CurTransactionResourceOwner }, body)
-}
-
-#[inline]
-fn under<T>(owner: pg_sys::ResourceOwner, body: impl FnOnce() -> T) -> T {
-    // SAFETY: Sets a global and sets it back. After an error, the abort does that.
-    unsafe {
-        let caller = (&raw mut pg_sys::CurrentResourceOwner).replace(owner);
-        let result = body();
-        pg_sys::CurrentResourceOwner = caller;
-        result
-    }
+    Owner(unsafe { pg_sys::CurTransactionResourceOwner }).run(body)
 }

@@ -39,8 +39,14 @@ ALTER TABLE other ALTER n SET DEFAULT nextval(pg_get_serial_sequence('t', 'id'))
 SELECT after_truncate();
 ALTER TABLE other ALTER n SET DEFAULT nextval('elsewhere.t_id_seq'::text);
 SELECT after_truncate();
+ALTER TABLE other ALTER n SET DEFAULT nextval(to_regclass('t_id_seq'));
+SELECT after_truncate();
+CREATE FUNCTION draw() RETURNS bigint RETURN nextval('t_id_seq');
+ALTER TABLE other ALTER n SET DEFAULT draw();
+SELECT after_truncate();
+ALTER TABLE other ALTER n DROP DEFAULT;
 CREATE DOMAIN numbered AS bigint DEFAULT nextval('t_id_seq');
 SELECT after_truncate();
 DROP DOMAIN numbered;
+DROP FUNCTION after_truncate, draw;
 DROP TABLE other, t, parent;
-DROP FUNCTION after_truncate;

@@ -64,10 +64,25 @@ TABLE ids;
 CALL fail_too();
 TABLE ids;
 
+-- Without emulation a function's insert reaches its caller, but goes no further than a trigger.
+SET autoinc.emulate = off;
+CREATE TABLE other (n bigint);
+CREATE VIEW adding AS SELECT add_child();
+CREATE FUNCTION "Add one"() RETURNS bigint LANGUAGE sql AS 'SELECT add_child()';
+CREATE FUNCTION by_name() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.n := ADD_CHILD(); RETURN NEW; END';
+CREATE FUNCTION quoted() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.n := "Add one"(); RETURN NEW; END';
+CREATE FUNCTION by_view() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM * FROM adding; RETURN NEW; END';
+SELECT format('CREATE TRIGGER %s BEFORE INSERT ON other FOR EACH ROW EXECUTE FUNCTION %1$s()', name)
+FROM unnest('{by_name,quoted,by_view}'::text[]) AS name \gexec
+INSERT INTO other VALUES (1);
+SELECT last_insert_id(), autoinc.next_value('t');
+DROP TABLE other;
+DROP VIEW adding;
+DROP FUNCTION "Add one", by_name, quoted, by_view;
+
 -- What an event trigger inserts is its own affair.
 CREATE FUNCTION audit() RETURNS event_trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO t DEFAULT VALUES; END';
 CREATE EVENT TRIGGER audit ON ddl_command_end EXECUTE FUNCTION audit();
-SET autoinc.emulate = off;
 CREATE TEMP TABLE scratch (n int);
 SELECT last_insert_id(), mysql_insert_id();
 DROP EVENT TRIGGER audit;

@@ -1,0 +1,77 @@
+//! The volatile counters of 0.1.0 and 0.2.0, until `ALTER EXTENSION ... UPDATE` has converted them.
+//!
+//! They are unlogged sequences, which a crash puts back at their start. So in a database that has not been
+//! updated, a backend derives them all before its first query, DDL or call of a sequence function. One that cannot
+//! be derived then is put at its maximum, so that `nextval` gives an error rather than a used id.
+
+use std::cell::Cell;
+
+use autoinc_rules as rules;
+
+use super::highest;
+use super::sequence::{Sequence, Statistics};
+use super::volatile::{self, Due};
+use crate::catalog::{Extension, family};
+use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::utils::entry;
+use crate::pg::utils::local::BackendLocal;
+use crate::pg::{Oid, catalog};
+
+static IS_DUE: BackendLocal<Cell<bool>> = BackendLocal::new(Cell::new(true));
+
+#[inline]
+pub fn is_due() -> bool {
+    IS_DUE.get()
+}
+
+#[inline]
+pub fn derive_all() {
+    if IS_DUE.get() {
+        try_all();
+    }
+}
+
+/// It is tried again for as long as a lock is in the way, but not for a server that does not answer.
+#[cold]
+fn try_all() {
+    // Asking another server is a query too.
+    IS_DUE.set(false);
+    let mut again = Again(true);
+    let is_outdated = Extension::is_outdated();
+    let mut is_due = is_outdated && !volatile::is_possible();
+    for sequence in if is_outdated && !is_due { catalog::unlogged_sequences() } else { Vec::new() }
+    {
+        match volatile::lock_if_underived(sequence) {
+            Due::No => continue,
+            Due::Locked => is_due = true,
+            Due::Free(table, _locks) if highest::is_remote(table.root) => {
+                entry::attempt(|| volatile::before_write(&table)).ok();
+            }
+            Due::Free(table, _locks) => volatile::before_write(&table).unwrap_or(()),
+        }
+        stop_unless_derived(sequence);
+    }
+    again.0 = is_due;
+}
+
+/// Says whether there is more to do, also after an error.
+struct Again(bool);
+
+impl Drop for Again {
+    fn drop(&mut self) {
+        IS_DUE.set(self.0);
+    }
+}
+
+fn stop_unless_derived(sequence: Oid) {
+    let Some(_lock) = Relation::try_visit(sequence, Lock::RowExclusive) else { return };
+    let Some(sequence) = family::counting_with(sequence).and_then(|_| Sequence::find(sequence))
+    else {
+        return;
+    };
+    let mut pinned = sequence.file.pin();
+    let mut page = pinned.lock();
+    if Statistics::read(&mut page).is_none() {
+        page.set_next(rules::Counter::above(Some(sequence.max)), sequence.min);
+    }
+}
