@@ -49,4 +49,5 @@ READING_LASTVAL = f"{values(1)}; latest := lastval()"
 
 
 def loop(count: int, statement: str = values(1)) -> str:
-    return f"DO $$ DECLARE latest bigint; BEGIN FOR i IN 1..{count} LOOP {statement}; END LOOP; END $$"
+    body = f"FOR i IN 1..{count} LOOP {statement}; END LOOP;"
+    return f"DO $$ DECLARE latest bigint; BEGIN {body} END $$"

@@ -3,7 +3,6 @@
 import pytest
 
 from harness.pg_upgrade import upgraded_to_18
-from harness.system import PROJECT, run
 
 SCHEMA = """
 CREATE TABLE t (gone int, "Größe" innodb_autoinc4 PRIMARY KEY);

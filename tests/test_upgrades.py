@@ -164,7 +164,9 @@ def test_unlogged_counter_whose_page_a_promotion_left_blank(postgres, remains):
 
 def test_converted_counter_is_volatile_still(postgres, remains):
     with postgres.server_from(remains[0]) as server:
-        server.sql(f"{UPDATE}; INSERT INTO volatile VALUES (50); DELETE FROM volatile WHERE id = 50")
+        server.sql(
+            f"{UPDATE}; INSERT INTO volatile VALUES (50); DELETE FROM volatile WHERE id = 50"
+        )
         server.restart()
         check_counters(Session(server), volatile_next=8)
 

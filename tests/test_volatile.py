@@ -6,7 +6,7 @@ All cases are made before one crash, each in a database of its own.
 import pytest
 
 from harness.histories import TABLE, THREE_ROWS, VOLATILE
-from harness.session import Database, Session
+from harness.session import Database
 
 PLAIN = VOLATILE + (TABLE + THREE_ROWS).format("t")
 IDENTITY = """
@@ -146,7 +146,8 @@ def test_a_prepared_transaction_makes_it_volatile(server):
 def test_a_prepared_transaction_brings_a_partition(server):
     server.sql(
         f"""{PARTITIONED} DROP TABLE rest;
-        CREATE TABLE newcomer (id bigint NOT NULL, u int NOT NULL); INSERT INTO newcomer VALUES (50, 0);
+        CREATE TABLE newcomer (id bigint NOT NULL, u int NOT NULL);
+        INSERT INTO newcomer VALUES (50, 0);
         BEGIN; ALTER TABLE t ATTACH PARTITION newcomer DEFAULT; PREPARE TRANSACTION 'it'"""
     )
     server.restart()
