@@ -46,7 +46,7 @@ FIRST_USES = {
     "delete_in_child": (INHERITED, "DELETE FROM filled", 4),
     "child_counts": (INHERITED, "SELECT", 4),
     "locked_nextval": (PLAIN, "LOCK t; SELECT nextval('t_id_seq')", HIGHER),
-    "locked": (PLAIN, "LOCK t", 4),
+    "locked": (PLAIN, "BEGIN; LOCK t; COMMIT", 4),
     "read": (PLAIN, "SELECT * FROM t, t_id_seq", 4),
     "looked_at": (PLAIN, "TABLE autoinc.tables; SELECT nextval('t_id_seq')", 5),
     "new_partition": (
@@ -77,7 +77,8 @@ FIRST_USES = {
     "renumber_undone": (PLAIN, undone(f"ALTER TABLE t ALTER id TYPE int USING -id; {INSERT}"), 4),
     "table_dropped": (PLAIN, undone("DROP TABLE t") + "; SELECT nextval('t_id_seq')", HIGHER),
     "renamed": (PLAIN, undone("ALTER TABLE t RENAME TO r; DELETE FROM r"), 4),
-    "clustered": (PLAIN, undone("CLUSTER t USING t_pkey; DELETE FROM t"), 4),
+    "clustered": (PLAIN, "CLUSTER t USING t_pkey", 4),
+    "cluster_undone": (PLAIN, undone("CLUSTER t USING t_pkey; DELETE FROM t"), HIGHER),
     "hidden_by_policy": (PLAIN, undone(f"CREATE POLICY p ON t USING (false); {INSERT}"), 5),
     "bystander": (PARTITIONED, undone("TRUNCATE filled; INSERT INTO unrelated DEFAULT VALUES"), 4),
 }
@@ -90,8 +91,10 @@ def crashed(postgres):
     schemas |= {"held": PLAIN, "dumped": PLAIN, "snapshot": PLAIN + "CREATE TABLE account (n int)"}
     with postgres.server() as server:
         server.sql("CREATE EXTENSION innodb_autoinc", "template1")
+        # Each of these makes a checkpoint, after which a counter would recover to its exact value.
+        server.sql("".join(f"CREATE DATABASE {name} STRATEGY file_copy;" for name in schemas))
         for name, schema in schemas.items():
-            server.sql(f"CREATE DATABASE {name} STRATEGY file_copy;\n\\c {name}\n{schema}")
+            server.sql(schema, name)
         server.restart()
         yield lambda name: Database(server, name)
 
