@@ -1,14 +1,14 @@
-"""Prints the tables in docs/performance.md, and draws its chart."""
+"""Prints the tables in docs/performance.md and some more, and draws its chart."""
 
 import argparse
 
 from bench import chart, instructions, scaling, timing
-from bench.contenders import OTHERS, USUAL
-from bench.workloads import DURABLE, ON_BARE_TABLE, WORKLOADS
+from bench.contenders import OTHERS, POOLED, USUAL
+from bench.workloads import DURABLE, ON_BARE_TABLE, THROUGH_POOLER, WORKLOADS
 from harness.postgres import installation
 from harness.system import PROJECT
 
-PARTS = ["time", "durable", "others", "scaling", "instructions", "unmanaged", "growth"]
+PARTS = ["time", "durable", "others", "pooler", "scaling", "instructions", "unmanaged", "growth"]
 SYNONYMS = {"targets": "time"}
 SETTINGS = {
     "synchronous_commit": "off",
@@ -16,6 +16,7 @@ SETTINGS = {
     "max_wal_size": "8GB",
     "autovacuum": "off",
     "jit": "off",
+    "listen_addresses": "127.0.0.1",
 }
 
 
@@ -43,6 +44,9 @@ def main() -> None:
             if "others" in options.only:
                 results = timing.compare(server, ON_BARE_TABLE, OTHERS, options.rounds // 4 or 1)
                 show(timing.time_table(results, OTHERS))
+            if "pooler" in options.only:
+                results = timing.compare(server, THROUGH_POOLER, POOLED, options.rounds)
+                show(timing.time_table(results, POOLED))
             if "scaling" in options.only:
                 show(scaling.scaling_table(server))
         if "durable" in options.only:

@@ -13,12 +13,14 @@ class Contender:
     lock_mode: int = 1
     emulate: str = "off"
     is_persistent: bool = True
+    reports_ids: bool = False
 
     def settings(self) -> dict[str, object]:
         return {
             "autoinc.lock_mode": self.lock_mode,
             "autoinc.emulate": self.emulate,
             "autoinc.persistent": "on" if self.is_persistent else "off",
+            "autoinc.report_insert_id": "on" if self.reports_ids else "off",
             "autoinc.manage_new_tables": "off",
         }
 
@@ -34,6 +36,8 @@ USUAL = [
     *MODES[1:],
     *(replace(it, name=f"{it.name}, emulate", emulate="mysql-8") for it in MODES[1:]),
 ]
+TWIN = replace(BASELINE, name="library loaded")
+POOLED = [USUAL[2], replace(USUAL[2], name="and ids reported", reports_ids=True)]
 
 NUMBER = """BEGIN
     IF coalesce(NEW.id, 0) = 0 THEN NEW.id := nextval('s');

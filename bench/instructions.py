@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from bench import callgrind, tables
-from bench.contenders import BASELINE, DEFAULT, USUAL, Contender
+from bench.contenders import BASELINE, DEFAULT, TWIN, USUAL, Contender
 from bench.tables import BARE, ON_CONFLICT, loop, select, values
 from harness.postgres import Installation, Server
 
@@ -102,13 +102,12 @@ def ratios(
 
 
 def managed_table(postgres: Installation) -> list[list[str]]:
-    return ratios(postgres, "Instructions", USUAL, WRITES)
+    return ratios(postgres, "Instructions", [TWIN, *USUAL], WRITES)
 
 
 def unmanaged_table(postgres: Installation) -> list[list[str]]:
-    loaded = replace(BASELINE, name="library loaded")
     emulating = replace(BASELINE, name="and emulate on", emulate="mysql-8")
-    return ratios(postgres, "Instructions", [loaded, emulating], BYSTANDERS)
+    return ratios(postgres, "Instructions", [TWIN, emulating], BYSTANDERS)
 
 
 def growth_table(postgres: Installation) -> list[list[str]]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from bench import tables
 from bench.tables import loop, select, values
+from harness.pgbouncer import pgbouncer
 from harness.postgres import Server
 
 
@@ -26,13 +27,27 @@ def timed(statement: str) -> Callable[[Server], float]:
     return run
 
 
-def pgbench(script: str, clients: int, transactions: int) -> Callable[[Server], float]:
+def pgbench(
+    script: str, clients: int, transactions: int, *options: object
+) -> Callable[[Server], float]:
     def run(server: Server) -> float:
         size = ["-c", clients, "-j", min(clients, 2), "-t", transactions // clients]
-        output = server.client("pgbench", "-n", "-M", "prepared", "-f", "-", *size, stdin=script)
+        arguments = ["-n", "-M", "prepared", "-f", "-", *size, *options]
+        output = server.client("pgbench", *arguments, stdin=script)
         return transactions / float(re.findall(r"tps = ([\d.]+)", output)[0])
 
     return run
+
+
+def pooled(clients: int, connections: int, transactions: int = 2000) -> Workload:
+    settings = {"default_pool_size": connections, "track_extra_parameters": "autoinc.insert_ids"}
+
+    def run(server: Server) -> float:
+        with pgbouncer(server.port, "postgres", settings) as port:
+            options = ["-M", "simple", "-h", "127.0.0.1", "-p", port]
+            return pgbench(values(1), clients, transactions, *options)(server)
+
+    return Workload(f"1 row, {clients} to {connections} connections", transactions, run)
 
 
 def copy(columns: str, rows: int) -> Callable[[Server], float]:
@@ -76,3 +91,4 @@ DURABLE = [
     Workload(f"1 row, {clients} clients", count, pgbench(values(1), clients, count))
     for clients, count in ((2, 1000), (32, 4000))
 ]
+THROUGH_POOLER = [pooled(1, 1), pooled(8, 2)]

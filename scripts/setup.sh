@@ -97,7 +97,7 @@ for group; do
         need_extensions partman pglogical repack
         need_frameworks
         ;;
-    bench) need mariadb-server python3-matplotlib valgrind ;;
+    bench) need libevent-dev mariadb-server pgbouncer python3-matplotlib valgrind ;;
     dump-bench) need time ;;
     deb) need dpkg-dev ;;
     lint)
