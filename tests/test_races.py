@@ -101,3 +101,18 @@ def test_truncate_beside_another_table_that_draws_from_the_sequence(db):
         ids.append(drawer("INSERT INTO refunds DEFAULT VALUES RETURNING id"))
     truncations.result()
     assert ids == list(range(1, len(ids) + 1))
+
+
+def test_ddl_goes_ahead_of_those_who_wait_for_its_table_and_its_sequence(db):
+    inserter, locker, alterer = db.session(), db.session(), db.session()
+    inserter(TABLE.format("t"))
+    inserter("BEGIN; INSERT INTO t (u) VALUES (1)")
+    waiting = [
+        locker.start("BEGIN; LOCK t; COMMIT"),
+        alterer.start("ALTER SEQUENCE t_id_seq START 2"),
+    ]
+    db.session().wait_for_waiters(2)
+    altered = inserter.start("ALTER SEQUENCE t_id_seq SET UNLOGGED; COMMIT")
+    wait_until(altered.done, "the sequence is altered")
+    assert [it.result() for it in [altered, *waiting]] == [None] * 3
+    assert inserter("SELECT persistent FROM autoinc.tables") is False

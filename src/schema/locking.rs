@@ -97,6 +97,7 @@ pub fn lock_with_sequence(table: Oid, sequence: Oid) {
         if let Some(other) = RelationLock::try_acquire(second, second_lock) {
             return [held, other].into_iter().for_each(RelationLock::keep);
         }
+        session::check_for_interrupts();
         both.reverse();
     }
 }

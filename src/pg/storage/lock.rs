@@ -75,9 +75,8 @@ impl RelationLock {
         if unsafe { pg_sys::ConditionalLockRelationOid(relation, lock as i32) } {
             return Some(Self(relation, lock));
         }
-        // That fails also if others are only queueing. With a lock as strong as this, they are waiting for us,
-        // and let us go first.
-        (Self::is_held(relation, Lock::Share) && !has_rivals(relation, lock))
+        // That fails also if others are only queueing. Those who wait for a lock of ours let us go first.
+        (Self::is_held(relation) && !has_rivals(relation, lock))
             .then(|| Self::acquire(relation, lock))
     }
 
@@ -86,11 +85,11 @@ impl RelationLock {
         std::mem::forget(self);
     }
 
-    /// Whether this transaction holds that lock or a stronger one.
-    fn is_held(relation: Oid, lock: Lock) -> bool {
+    /// Whether this transaction holds any lock on it.
+    fn is_held(relation: Oid) -> bool {
         // SAFETY: Only the OID of the open relation is read.
         Relation::reopen(relation).is_some_and(|it| unsafe {
-            pg_sys::CheckRelationLockedByMe(it.as_ptr(), lock as i32, true)
+            pg_sys::CheckRelationLockedByMe(it.as_ptr(), Lock::AccessShare as i32, true)
         })
     }
 }
