@@ -18,7 +18,6 @@ pub enum Lock {
     AccessShare = pg_sys::AccessShareLock as i32,
     RowExclusive = pg_sys::RowExclusiveLock as i32,
     ShareUpdateExclusive = pg_sys::ShareUpdateExclusiveLock as i32,
-    Share = pg_sys::ShareLock as i32,
     ShareRowExclusive = pg_sys::ShareRowExclusiveLock as i32,
     AccessExclusive = pg_sys::AccessExclusiveLock as i32,
 }
