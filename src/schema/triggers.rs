@@ -3,7 +3,7 @@
 use super::{candidate, locking};
 use crate::catalog::{Extension, Role, Table, Traits, family};
 use crate::error::{Error, Result};
-use crate::neighbours::{citus, pglogical};
+use crate::neighbours::{citus, pglogical, timescale};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::catalog::trigger::{self, Enabled, Firing, Trigger};
@@ -174,8 +174,14 @@ fn drop_own(table: Oid) {
 
 fn set_enabled(table: Oid, name: &str, is_enabled: bool) {
     let action = if is_enabled { "ENABLE ALWAYS" } else { "DISABLE" };
-    let (relation, name) = (sql::relation(table), sql::identifier(name));
-    execute(table, &format!("ALTER TABLE {relation} {action} TRIGGER {name}"));
+    alter(table, &format!("{action} TRIGGER {}", sql::identifier(name)));
+}
+
+/// A chunk cannot be altered. Its triggers follow the hypertable's.
+fn alter(table: Oid, clauses: &str) {
+    if !timescale::is_chunk(table) {
+        execute(table, &format!("ALTER TABLE {} {clauses}", sql::relation(table)));
+    }
 }
 
 /// Makes those that are enabled fire on a replica too, which a plain `ENABLE TRIGGER` undoes.
@@ -187,7 +193,7 @@ pub(super) fn fire_always(table: Oid) {
         .collect();
     // Citus takes them only one at a time.
     for clauses in clauses.chunks(if citus::is_distributed(table) { 1 } else { usize::MAX }) {
-        execute(table, &format!("ALTER TABLE {} {}", sql::relation(table), clauses.join(", ")));
+        alter(table, &clauses.join(", "));
     }
 }
 
