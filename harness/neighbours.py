@@ -128,6 +128,15 @@ def assert_counter_can_be_set(session: Session) -> None:
     assert session(insert) == 1
 
 
+def assert_copy_streams(session: Session) -> None:
+    """Into the empty table `t`, with less room than the input takes."""
+    session("SET work_mem = '64kB'; SET temp_file_limit = 0")
+    assert execute(session, "COPY t (k) FROM STDIN\n" + "1\n2\n" * 5000) == 10000
+    assert execute(session, "COPY t (k) FROM STDIN WHERE false\n1\n2\n") == 0
+    assert execute(session, "COPY t (k) FROM STDIN\n1\nno number\n") == "22P02"
+    assert session.rows("SELECT count(*), min(id), max(id) FROM t") == [(10000, 1, 10000)]
+
+
 def assert_example_holds(db: Database, words: str) -> None:
     """Runs an example in docs/scaling.md, whose last line has its result in a comment."""
     script = block_with("docs/scaling.md", words)

@@ -4,7 +4,7 @@ use super::distributed;
 use crate::catalog::{Extension, Table};
 use crate::counter::{Counter, volatile};
 use crate::error::{Error, Result};
-use crate::neighbours::{self, timescale};
+use crate::neighbours;
 use crate::pg::catalog;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::executor::copy::caller;
@@ -26,7 +26,7 @@ pub fn before(mut statement: CopyFrom<'_>, extension: &Extension) -> Result<Verd
     // With its trigger disabled it draws from the sequence, as a serial does.
     let plain = allowed.filter(|table| !table.is_active());
     plain.map_or(Ok(()), |table| Counter::settle_truncation(table, false))?;
-    let table = table.filter(|table| table.is_active() && !timescale::is_chunk(table.oid));
+    let table = table.filter(|table| table.is_active());
     if let Some(table) = table.as_ref().filter(|table| neighbours::routes_rows_of(table.oid)) {
         return run_as_insert(&statement, table, extension).map(|count| Verdict::Done(Some(count)));
     }
@@ -47,24 +47,29 @@ fn run_as_insert(statement: &CopyFrom<'_>, table: &Table, extension: &Extension)
         return Err(Error::NotOnDistributed { table: table.name(), what: "COPY with ON_ERROR" });
     }
     let mut columns = statement.columns();
-    if let Some(relation) = Relation::reopen(table.oid).filter(|_| columns.is_empty()) {
+    let relation =
+        Relation::reopen(table.oid).ok_or(Error::NoSuchRelation { oid: table.oid.to_u32() })?;
+    if columns.is_empty() {
         columns.extend(relation.columns().filter(|it| !it.is_computed).map(|it| it.name));
     }
     let columns = columns.iter().map(|name| sql::identifier(name)).collect::<Vec<_>>().join(", ");
     let function = sql::function(extension.routing.ok_or(Error::NeedsUpdate)?.copied_rows);
     let (name, alias) =
         (sql::relation(table.oid), sql::identifier(&catalog::relation_name(table.oid)));
+    // In FROM, the function would have to return all rows before the first could be used.
+    let rows =
+        format!("SELECT (copied).* FROM (SELECT {function}(NULL::{name})) AS input (copied)");
     Ok(statement.run_as(
-        table.oid,
+        &relation,
         &format!(
             "INSERT INTO {name} ({columns}) OVERRIDING SYSTEM VALUE \
-             SELECT {columns} FROM {function}(NULL::{name}) AS {alias}"
+             SELECT {columns} FROM ({rows}) AS {alias}"
         ),
     ))
 }
 
 fn copied_rows(call: &Call) -> Result<Value> {
-    call.return_copied_rows()
+    call.return_copied_row()
 }
 
 fn copied_row(call: &Call) -> Result<bool> {

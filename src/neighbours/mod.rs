@@ -11,7 +11,7 @@ use crate::pg::utils::guc;
 /// Whether another extension stores the table's rows where only a query can get at them, and reads
 /// its `COPY` itself.
 pub fn routes_rows_of(table: Oid) -> bool {
-    citus::is_distributed(table) || timescale::is_hypertable(table)
+    citus::is_distributed(table) || timescale::is_hypertable(table) || timescale::is_chunk(table)
 }
 
 fn is_preloaded(library: &str) -> bool {

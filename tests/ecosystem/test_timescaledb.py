@@ -8,6 +8,7 @@ import pytest
 from harness.neighbours import (
     INSERTS,
     SETTINGS,
+    assert_copy_streams,
     assert_counter_can_be_set,
     assert_example_holds,
     assert_like_local,
@@ -154,6 +155,11 @@ def test_merge_by_id_needs_explicit_ids(db):
     session(merge.format(500))
     assert session(INSERT) == 501
     assert session(IDS) == [500, 501]
+
+
+def test_copy_streams(db):
+    db.sql(MANAGED + BY_TIME)
+    assert_copy_streams(db.session())
 
 
 def test_copy_on_error_is_refused(db):

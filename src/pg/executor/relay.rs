@@ -1,13 +1,13 @@
-//! Running a `COPY FROM` as an `INSERT ... SELECT` from a function that reads its input.
+//! Running a `COPY FROM` as an `INSERT ... SELECT` from a function that reads its input, row by row.
 
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::ptr;
 
-use pgrx::pg_sys::{self, CmdType};
+use pgrx::pg_sys::{self, CmdType, Datum};
 
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::{Lock, Relation};
+use crate::pg::catalog::relation::Relation;
 use crate::pg::ffi::bare;
 use crate::pg::nodes::utility::CopyFrom;
 use crate::pg::nodes::{self, items_mut};
@@ -15,35 +15,71 @@ use crate::pg::utils::call::{Call, Value};
 use crate::pg::utils::entry::ContextCallback;
 use crate::pg::utils::local::BackendLocal;
 use crate::pg::utils::text;
-use crate::pg::{Oid, compat, ffi};
+use crate::pg::{compat, ffi};
 
-/// The statement whose input is waiting to be read, and its table.
-static WAITING: BackendLocal<Cell<Option<(*const pg_sys::CopyStmt, Oid)>>> =
-    BackendLocal::new(Cell::new(None));
+/// The input of a running `COPY`. All that it points to lasts until that ends.
+#[derive(Clone, Copy)]
+struct Input {
+    state: pg_sys::CopyFromState,
+    columns: pg_sys::TupleDesc,
+    context: *mut pg_sys::ExprContext,
+    is_untouched: bool,
+}
 
-/// Forgets the statement, also after an error.
-struct Offer;
+/// That of the innermost such `COPY`, unless it has ended or a row is being read.
+static INPUT: BackendLocal<Cell<Option<Input>>> = BackendLocal::new(Cell::new(None));
 
-impl Drop for Offer {
+/// Puts back the input that was there before, also after an error.
+struct Outer(Option<Input>);
+
+impl Drop for Outer {
     fn drop(&mut self) {
-        WAITING.set(None);
+        INPUT.set(self.0);
     }
 }
 
 /// Whether the statement that is being set up is such an `INSERT`.
+#[inline]
 pub fn is_waiting() -> bool {
-    WAITING.get().is_some()
+    INPUT.get().is_some_and(|it| it.is_untouched)
+}
+
+/// The next row, with NULL where the input has no value. It lasts until the next is read.
+fn read_row() -> Option<Datum> {
+    let input = INPUT.take()?;
+    pgrx::check_for_interrupts!();
+    // SAFETY: The arrays have room for the table's columns. The context entry leaves the stack before this
+    // frame ends, or `guarded` takes it off.
+    unsafe {
+        let (memory, count) =
+            ((*input.context).ecxt_per_tuple_memory, (*input.columns).natts as usize);
+        pg_sys::MemoryContextReset(memory);
+        let (caller, previous) =
+            (pg_sys::MemoryContextSwitchTo(memory), pg_sys::error_context_stack);
+        let (values, nulls) = (pg_sys::palloc(count * size_of::<Datum>()), pg_sys::palloc(count));
+        let callback = Some(std::mem::transmute::<
+            unsafe extern "C" fn(*mut c_void),
+            ContextCallback,
+        >(bare::CopyFromErrorCallback));
+        let mut entry =
+            pg_sys::ErrorContextCallback { previous, callback, arg: input.state.cast() };
+        pg_sys::error_context_stack = &raw mut entry;
+        let row = pg_sys::NextCopyFrom(input.state, input.context, values.cast(), nulls.cast())
+            .then(|| (*pg_sys::heap_form_tuple(input.columns, values.cast(), nulls.cast())).t_data);
+        pg_sys::error_context_stack = previous;
+        pg_sys::MemoryContextSwitchTo(caller);
+        INPUT.set(row.map(|_| Input { is_untouched: false, ..input }));
+        row.map(|it| pg_sys::HeapTupleHeaderGetDatum(it))
+    }
 }
 
 impl CopyFrom<'_> {
     /// Runs `insert`, with this statement's `WHERE` clause, as the client's own statement. It selects
-    /// from a function that calls [`Call::return_copied_rows`]. Returns how many rows it has inserted.
-    pub fn run_as(&self, table: Oid, insert: &str) -> u64 {
-        WAITING.set(Some((ptr::from_ref(self.0), table)));
-        let (_offer, source) = (Offer, text::to_server(insert));
-        let (none, mut count) = (ptr::null_mut::<()>(), 0);
+    /// from a function that calls [`Call::return_copied_row`]. Returns how many rows it has inserted.
+    pub fn run_as(&self, table: &Relation, insert: &str) -> u64 {
+        let (source, none, mut count) = (text::to_server(insert), ptr::null_mut::<()>(), 0);
         // SAFETY: The text is one INSERT ... SELECT. It goes the way of any query, under the snapshot
-        // that COPY was given.
+        // that COPY was given. The table stays open for as long as the input is on offer.
         unsafe {
             let raw = nodes::pointers::<pg_sys::RawStmt>(&pg_sys::pg_parse_query(source))[0];
             let select = (*(*raw).stmt.cast::<pg_sys::InsertStmt>()).selectStmt;
@@ -55,12 +91,29 @@ impl CopyFrom<'_> {
                 0,
                 none.cast(),
             );
+            let state = pg_sys::BeginCopyFrom(
+                pg_sys::make_parsestate(none.cast()),
+                table.as_ptr(),
+                none.cast(),
+                self.0.filename,
+                self.0.is_program,
+                None,
+                self.0.attlist,
+                self.0.options,
+            );
+            bare::autoinc_copy_skip_defaults(state);
+            let (columns, context) = (table.data().rd_att, pg_sys::CreateStandaloneExprContext());
+            let _outer =
+                Outer(INPUT.replace(Some(Input { state, columns, context, is_untouched: true })));
             for query in items_mut::<pg_sys::Query>(&mut queries)
                 .filter(|it| it.commandType == CmdType::CMD_INSERT && it.canSetTag)
             {
                 let plan = pg_sys::pg_plan_query(query, source, 0, none.cast());
                 count = compat::run_plan(plan, source);
             }
+            // With a condition that is never true, the plan asks for no row.
+            while read_row().is_some() {}
+            pg_sys::EndCopyFrom(state);
         }
         count
     }
@@ -79,54 +132,10 @@ impl CopyFrom<'_> {
 }
 
 impl Call {
-    /// Returns the input of the waiting `COPY` as rows of its table, with NULL where it has no value.
-    pub fn return_copied_rows(&self) -> Result<Value> {
-        let (statement, table) = WAITING.take().ok_or(Error::InternalFunction)?;
-        let table = Relation::open(table, Lock::RowExclusive).ok_or(Error::InternalFunction)?;
-        // SAFETY: The statement outlives its offer. The result's columns are checked to be the
-        // table's, and the arrays have room for them. The context entry leaves the stack before this
-        // frame ends, or `guarded` takes it off.
-        unsafe {
-            let (statement, result) = (&*statement, self.start_set());
-            if (*result.setDesc).tdtypeid != (*table.data().rd_rel).reltype {
-                return Err(Error::InternalFunction);
-            }
-            let (parser, none) = (pg_sys::make_parsestate(ptr::null_mut()), ptr::null_mut());
-            let (file, is_program) = (statement.filename, statement.is_program);
-            let (columns, options) = (statement.attlist, statement.options);
-            let state = pg_sys::BeginCopyFrom(
-                parser,
-                table.as_ptr(),
-                none,
-                file,
-                is_program,
-                None,
-                columns,
-                options,
-            );
-            bare::autoinc_copy_skip_defaults(state);
-
-            let count = (*result.setDesc).natts as usize;
-            let (mut values, mut nulls) = (vec![pg_sys::Datum::null(); count], vec![true; count]);
-            let (values, nulls) = (values.as_mut_ptr(), nulls.as_mut_ptr());
-            let (context, previous) =
-                (pg_sys::CreateStandaloneExprContext(), pg_sys::error_context_stack);
-            let callback = Some(std::mem::transmute::<
-                unsafe extern "C" fn(*mut c_void),
-                ContextCallback,
-            >(bare::CopyFromErrorCallback));
-            let mut entry = pg_sys::ErrorContextCallback { previous, callback, arg: state.cast() };
-            pg_sys::error_context_stack = &raw mut entry;
-            let caller = pg_sys::MemoryContextSwitchTo((*context).ecxt_per_tuple_memory);
-            while pg_sys::NextCopyFrom(state, context, values, nulls) {
-                pgrx::check_for_interrupts!();
-                pg_sys::tuplestore_putvalues(result.setResult, result.setDesc, values, nulls);
-                pg_sys::MemoryContextReset((*context).ecxt_per_tuple_memory);
-            }
-            pg_sys::MemoryContextSwitchTo(caller);
-            pg_sys::error_context_stack = previous;
-            pg_sys::EndCopyFrom(state);
-        }
-        Ok(().into())
+    /// Returns the next row of the running `COPY`, from a function that returns a set of its table's rows.
+    pub fn return_copied_row(&self) -> Result<Value> {
+        let input = INPUT.get().ok_or(Error::InternalFunction)?;
+        // SAFETY: See `Input`.
+        self.return_next(unsafe { (*input.columns).tdtypeid }, read_row)
     }
 }

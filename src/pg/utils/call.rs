@@ -140,12 +140,30 @@ impl Call {
     }
 
     /// Checks that a set is wanted, and sets up the store and descriptor for it.
-    pub(in crate::pg) fn start_set(&self) -> &pg_sys::ReturnSetInfo {
+    fn start_set(&self) -> &pg_sys::ReturnSetInfo {
         // SAFETY: The result information lasts for the call.
         unsafe {
             pg_sys::InitMaterializedSRF(self.0, 0);
             nodes::downcast(&(*self.0).resultinfo)
                 .expect("a set-returning call has result information")
+        }
+    }
+
+    /// Returns one value of a set, or with `None` its end. The caller must want a set of this type.
+    pub(in crate::pg) fn return_next(
+        &self,
+        type_oid: Oid,
+        next: impl FnOnce() -> Option<Datum>,
+    ) -> Result<Value> {
+        use pg_sys::ExprDoneCond::{ExprEndResult, ExprMultipleResult};
+        // SAFETY: The result information is null or a node, and lasts for the call.
+        unsafe {
+            let is_wanted = pg_sys::get_fn_expr_rettype((*self.0).flinfo) == type_oid;
+            let result = nodes::downcast_mut::<pg_sys::ReturnSetInfo>(&mut (*self.0).resultinfo);
+            let result = result.filter(|_| is_wanted).ok_or(Error::InternalFunction)?;
+            let value = next();
+            result.isDone = if value.is_some() { ExprMultipleResult } else { ExprEndResult };
+            Ok(Value(value))
         }
     }
 
