@@ -1,7 +1,6 @@
 //! Statements on a table whose rows Citus stores on other nodes. There is no node to tap here, so this
 //! is the one place where calls are planted.
 
-use std::cell::Cell;
 use std::rc::Rc;
 
 use autoinc_rules::Source;
@@ -14,19 +13,16 @@ use crate::pg::executor::execution::Execution;
 use crate::pg::executor::row::IdColumn;
 use crate::pg::executor::trigger::TriggerCall;
 use crate::pg::hooks::AfterPlanning;
-use crate::pg::nodes::plant::{Constant, Planted};
+use crate::pg::nodes::fixed;
+use crate::pg::nodes::plant::{Constant, Plan, Planted};
 use crate::pg::nodes::query::{Command, From, Query, RowCount};
 use crate::pg::utils::call::{Call, sql_functions};
-use crate::pg::utils::local::BackendLocal;
 use crate::pg::{Oid, catalog};
 use crate::settings;
 use crate::statement::write::{Way, Write};
 use crate::statement::{frames, insert_id};
 
 sql_functions!(routed_row, routed_result);
-
-/// A plan has been made that holds the session's insert ids as constants.
-static HAS_FIXED_IDS: BackendLocal<Cell<bool>> = BackendLocal::new(Cell::new(false));
 
 /// [`Table::find`] for a statement that is about to write. No trigger fires for a distributed table, so
 /// none would refuse a row while the counter is missing, as it may be on a worker.
@@ -39,6 +35,32 @@ pub fn find_target(oid: Oid) -> Result<Option<Rc<Table>>> {
         }
         found => found,
     }
+}
+
+/// For any query, on a server that has Citus. `prepare` is for one that may write.
+pub fn plan(
+    query: &mut Query,
+    prepare: fn(&mut Query) -> Result<Option<AfterPlanning>>,
+) -> Result<Option<AfterPlanning>> {
+    let Some(extension) = Extension::get() else { return Ok(None) };
+    // Citus itself evaluates a VALUES list on the coordinator.
+    let is_values = query.inserts() && matches!(query.from(), From::Nothing | From::Values { .. });
+    let ids = if is_values { Vec::new() } else { insert_ids_in(query, &extension)? };
+    let original = (!ids.is_empty()).then(|| query.fix_calls(&ids));
+    let prepared = prepare(query)?;
+    let after = match extension.routing.and_then(|it| query.take_offset_call(it.row)) {
+        None => prepared,
+        Some(call) => {
+            let position = query.result_position(&Table::require(call.table())?.column_name);
+            let position = position.ok_or(Error::UnknownLayout { what: "Citus's query" })?;
+            Some(Box::new(move |plan: &mut Plan<'_>| plan.pass_through(position, call)) as _)
+        }
+    };
+    let Some(original) = original else { return Ok(after) };
+    Ok(Some(Box::new(move |plan| {
+        after.into_iter().for_each(|after| after(plan));
+        plan.remember(original);
+    })))
 }
 
 /// `count` is an `INSERT`'s. `is_top` unless the query is in a `WITH` list.
@@ -65,14 +87,9 @@ pub fn prepare(
         Command::Merge => return refuse("a MERGE that inserts rows or changes ids"),
         _ if changes_id && !is_top => return refuse("a WITH query that may change ids"),
         Command::Insert => {
-            let rows = match count {
-                RowCount::Own(rows) => rows.into(),
-                RowCount::PassedOn(rows) => -i64::from(rows),
-                _ => 0,
-            };
-            let arguments =
-                [Constant::Table(table.oid), Constant::Bigint(rows), Constant::Boolean(is_upsert)];
-            query.pass_through(table.column, Planted(routing.row, &arguments), table.sequence);
+            let count = Constant::Bigint(count.encode());
+            let arguments = [Constant::Table(table.oid), count, Constant::Boolean(is_upsert)];
+            query.pass_through(table.column, Planted(routing.row, &arguments));
         }
         Command::Update => {}
     }
@@ -80,12 +97,8 @@ pub fn prepare(
         return Ok(None);
     }
     let extra = query.return_also(table.column);
-    let table = Rc::clone(table);
-    Ok(Some(Box::new(move |mut plan| {
-        let arguments = [Constant::Table(table.oid), Constant::Boolean(changes_id)];
-        let is_diverted = plan.divert_result(extra, Planted(routing.result, &arguments));
-        is_diverted.then_some(()).ok_or(Error::UnknownLayout { what: "Citus's plan" })
-    })))
+    let arguments = [Constant::Table(table.oid), Constant::Boolean(changes_id)];
+    Ok(Some(Box::new(move |plan| plan.divert_result(extra, Planted(routing.result, &arguments)))))
 }
 
 /// A cascade changes a shard's rows without a word to the coordinator, so it must not change ids.
@@ -103,42 +116,59 @@ pub fn check_shard_update(trigger: &TriggerCall<'_>) -> Result<()> {
     Ok(())
 }
 
-/// A worker would answer these calls from its own session, so they become constants.
-pub fn fix_insert_ids(query: &mut Query) {
-    // Citus itself evaluates a VALUES list on the coordinator.
-    let is_values = query.inserts() && matches!(query.from(), From::Nothing | From::Values { .. });
-    let Some(extension) = Extension::get().filter(|_| !is_values) else { return };
-    let (tables, mut calls) = query.survey();
-    calls.retain(|call| extension.insert_id_functions().any(|it| it == call.function()));
-    if calls.is_empty() || !tables.into_iter().any(citus::is_distributed) {
-        return;
+/// The functions that a worker would answer from its own session, with this session's values. On a worker
+/// they are left to fail.
+fn insert_ids_in(query: &Query, extension: &Extension) -> Result<Vec<(Oid, i64)>> {
+    let (tables, mut functions) = query.survey();
+    functions.retain(|&function| {
+        extension.insert_id_functions().any(|it| it == function)
+            || function == fixed::LASTVAL && settings::emulates()
+    });
+    if functions.is_empty()
+        || !tables.into_iter().any(citus::is_distributed)
+        || citus::is_internal_session()
+    {
+        return Ok(Vec::new());
     }
-    for call in calls {
-        let is_last = call.function() == extension.last_insert_id;
-        call.fix_at(if is_last { insert_id::get().last } else { insert_id::get().driver });
-    }
-    HAS_FIXED_IDS.set(true);
+    let value = |function| match function {
+        fixed::LASTVAL => insert_id::define_lastval().map(|()| fixed::lastval()),
+        _ if function == extension.last_insert_id => Ok(insert_id::get().last),
+        _ => Ok(insert_id::get().driver),
+    };
+    functions.into_iter().map(|function| Ok((function, value(function)?))).collect()
 }
 
-/// The statement has been set up, and is about to be sent.
-pub fn started(execution: Execution<'_>) -> Result<()> {
-    let result = Extension::get().and_then(|extension| extension.routing).map(|it| it.result);
-    if let Some((table, true)) = result.and_then(|function| execution.diverted_to(function)) {
-        citus::coordinate_transaction()?;
-        write_to(table, Command::Update, || Source::Load)?.exclude_others()?;
+/// The ids may have changed since the statement was planned: it may be a prepared one, or follow an insert
+/// in a SQL function.
+pub fn renew_insert_ids(execution: Execution<'_>) -> Result<()> {
+    if let Some((query, planned)) = execution.fixed_calls()
+        && let Some(extension) = Extension::get()
+        && !insert_ids_in(query, &extension)?.into_iter().map(|(_, id)| id).eq(planned)
+    {
+        execution.plan_anew(query);
     }
-    frames::secure_writes();
     Ok(())
 }
 
-/// A plan with fixed ids serves only the statement that it was made for, which has just begun.
-pub fn forget_fixed_ids() {
-    if HAS_FIXED_IDS.replace(false) {
-        Extension::with(|it| it.insert_id_functions().for_each(catalog::outdate_plans_calling));
+/// The statement has been set up, and is about to be sent. Or it is an insert's `SELECT`, which Citus runs
+/// under the insert's frame.
+pub fn started(execution: Execution<'_>) -> Result<()> {
+    let Some(routing) = Extension::with(|it| it.routing).flatten() else { return Ok(()) };
+    if let Some(call) = execution.planted(routing.row) {
+        let source =
+            || frames::source(RowCount::decode(call.detail()), || execution.unnested_rows());
+        write_to(call.table(), Command::Insert, source)?;
     }
+    if let Some(call) = execution.planted(routing.result).filter(|it| it.detail() != 0) {
+        citus::coordinate_transaction()?;
+        write_to(call.table(), Command::Update, || Source::Load)?.exclude_others()?;
+    }
+    if execution.may_store() {
+        frames::secure_writes();
+    }
+    Ok(())
 }
 
-/// Citus runs an insert's `SELECT` as a statement of its own, which has no frame.
 fn write_to(table: Oid, command: Command, source: impl FnOnce() -> Source) -> Result<Rc<Write>> {
     match frames::innermost_write(|write| write.table().oid == table)? {
         Some(write) => Ok(write),
@@ -160,11 +190,8 @@ fn routed_row(call: &Call) -> Result<i64> {
     if frames::is_explaining() {
         return Ok(call.integer(0, Table::require(table)?.column.width).unwrap_or(0));
     }
-    let write = write_to(table, Command::Insert, || match call.bigint(2).unwrap_or(0) {
-        rows @ 1.. => Source::Values { rows: rows as u32 },
-        rows @ ..=-1 if settings::emulates() => Source::Values { rows: -rows as u32 },
-        _ => Source::Select,
-    })?;
+    let source = || frames::source(RowCount::decode(call.bigint(2).unwrap_or(0)), || None);
+    let write = write_to(table, Command::Insert, source)?;
     write.route(call.integer(0, write.table().column.width), call.boolean(3) == Some(true))
 }
 

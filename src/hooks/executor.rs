@@ -16,7 +16,9 @@ use crate::statement::{copy, insert_id};
 pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
     copy::lift_masks();
     legacy::derive_all();
-    distributed::forget_fixed_ids();
+    if citus::is_loaded() {
+        distributed::renew_insert_ids(execution)?;
+    }
     if execution.may_store() {
         let origin = match (will_run, execution.is_as_sent()) {
             (false, _) => Origin::Explained,
@@ -44,15 +46,14 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
         volatile::before_write(&table)?;
         is_managed = true;
     }
-    if !execution.may_store() {
-        return Ok(());
-    }
-    if execution.command() != Some(Command::Insert) && execution.writers().any(|it| it.may_insert())
-    {
-        frames::note_inserts();
-    }
-    if is_managed {
-        frames::listen(execution);
+    if execution.may_store() {
+        let inserts = execution.command() == Some(Command::Insert);
+        if !inserts && execution.writers().any(|it| it.may_insert()) {
+            frames::note_inserts();
+        }
+        if is_managed {
+            frames::listen(execution);
+        }
     }
     if citus::is_loaded() { distributed::started(execution) } else { Ok(()) }
 }

@@ -7,9 +7,10 @@ use crate::pg::hooks::AfterPlanning;
 use crate::pg::nodes::query::{Command, From, Query, RowCount};
 
 pub fn plan(query: &mut Query) -> Result<Option<AfterPlanning>> {
-    if citus::is_loaded() {
-        distributed::fix_insert_ids(query);
-    }
+    if citus::is_loaded() { distributed::plan(query, prepare_all) } else { prepare_all(query) }
+}
+
+fn prepare_all(query: &mut Query) -> Result<Option<AfterPlanning>> {
     query.writable_with().try_for_each(|with| prepare(with, false).map(drop))?;
     prepare(query, true)
 }

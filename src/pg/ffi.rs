@@ -38,10 +38,6 @@ guarded_functions! {
     fn nextval_internal(relid: Oid, check_permissions: bool) -> i64;
     fn get_default_partition_oid(parent: Oid) -> Oid;
     fn ResetSequence(relid: Oid);
-    fn coerce_to_target_type(
-        parser: *mut pg_sys::ParseState, value: *mut pg_sys::Node, from: Oid, to: Oid, modifier: i32,
-        context: pg_sys::CoercionContext::Type, form: pg_sys::CoercionForm::Type, location: c_int
-    ) -> *mut pg_sys::Node;
     fn SyncRepWaitForLSN(lsn: pg_sys::XLogRecPtr, is_commit: bool);
     fn ArrayGetNItems(ndim: c_int, dims: *const c_int) -> c_int;
 }

@@ -16,7 +16,7 @@ use super::write::{Way, Write};
 use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
 use crate::pg::Oid;
-use crate::pg::executor::execution::{Execution, Writer};
+use crate::pg::executor::execution::Execution;
 use crate::pg::executor::failure::Failure;
 use crate::pg::executor::{relay, tap};
 use crate::pg::nodes::query::{Command, RowCount};
@@ -95,22 +95,27 @@ pub fn listen(execution: Execution<'_>) {
         } else if writer.is_taken_over && !table.is_root() {
             // A statement names a hypertable's chunk. That is left to its triggers.
         } else if command == Command::Update || table.is_active() {
-            let write = add(Write::new(table, Way::Plan(command), source(writer, command)));
+            let source = match command {
+                Command::Insert => source(writer.row_count(), || writer.unnested_rows()),
+                _ => Source::Load,
+            };
+            let write = add(Write::new(table, Way::Plan(command), source));
             write.listen_to(writer, innermost(), &extension);
         }
     }
 }
 
+/// What kind of insert an `INSERT` is.
 #[inline]
-fn source(writer: Writer<'_>, command: Command) -> Source {
-    if command != Command::Insert || relay::is_waiting() {
+pub fn source(count: RowCount, unnested_rows: impl FnOnce() -> Option<u32>) -> Source {
+    if relay::is_waiting() {
         return Source::Load;
     }
-    let rows = match writer.row_count() {
+    let rows = match count {
         RowCount::Own(rows) => Some(rows),
         // Where an ORM sends MySQL a VALUES list, it sends PostgreSQL one of these.
         RowCount::PassedOn(rows) if settings::emulates() => Some(rows),
-        RowCount::Unnested if settings::emulates() => writer.unnested_rows(),
+        RowCount::Unnested if settings::emulates() => unnested_rows(),
         _ => None,
     };
     rows.map_or(Source::Select, |rows| Source::Values { rows })

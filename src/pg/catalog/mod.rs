@@ -187,16 +187,6 @@ pub fn invalidate(relation: Oid) {
     unsafe { pg_sys::CacheInvalidateRelcacheByRelid(relation) }
 }
 
-/// Makes this session plan its prepared statements anew, if they call a function.
-pub fn outdate_plans_calling(function: Oid) {
-    let (cache, unused) = (SysCacheIdentifier::PROCOID as i32, pg_sys::Datum::null());
-    // SAFETY: The cache is keyed by one OID. Its callbacks only forget.
-    unsafe {
-        let hash = pg_sys::GetSysCacheHashValue(cache, function.into(), unused, unused, unused);
-        pg_sys::CallSyscacheCallbacks(cache, hash);
-    }
-}
-
 /// Whether a table that an extension has put in `pg_catalog` exists, and has a row whose first column,
 /// of four bytes, is `value`. The index leads with that column.
 pub fn has_row(table: &str, index: Option<&str>, value: Oid) -> bool {

@@ -6,8 +6,9 @@ use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use crate::pg::executor::row::IdColumn;
 use crate::pg::executor::unnest;
-use crate::pg::nodes::query::{Command, RowCount};
-use crate::pg::nodes::{self, downcast, expression, items, pointers};
+use crate::pg::nodes::plant::PlantedCall;
+use crate::pg::nodes::query::{Command, Query, RowCount};
+use crate::pg::nodes::{self, downcast, expression, fixed, items, pointers};
 
 #[derive(Clone, Copy)]
 pub struct Execution<'a>(*mut pg_sys::QueryDesc, PhantomData<&'a ()>);
@@ -79,19 +80,34 @@ impl<'a> Execution<'a> {
         read.map(|it| it.relid).chain(called)
     }
 
-    /// The two constant arguments, if its plan's results are [diverted] to this function.
-    ///
-    /// [diverted]: nodes::plant::Plan::divert_result
-    pub fn diverted_to(self, function: Oid) -> Option<(Oid, bool)> {
-        // SAFETY: The list holds expressions, and that function has those arguments.
+    /// The call of this function that has been planted on top of its plan.
+    pub fn planted(self, function: Oid) -> Option<PlantedCall> {
+        // SAFETY: The plan's nodes are valid.
+        unsafe { PlantedCall::on_top_of(&*self.plan().planTree, function) }
+    }
+
+    /// [`Writer::unnested_rows`] for an insert's `SELECT` that runs on its own, and has been started.
+    pub fn unnested_rows(self) -> Option<u32> {
+        // SAFETY: The executor has been set up for that plan.
+        unsafe { unnest::count_rows(self.plan().planTree, (*self.0).estate) }
+    }
+
+    /// Its query, if its plan has [fixed] calls, and their values.
+    pub fn fixed_calls(self) -> Option<(&'a Query, impl Iterator<Item = i64>)> {
+        fixed::original_of(self.plan())
+    }
+
+    /// Gives it a plan of its own, for this once. It has not been started.
+    pub fn plan_anew(self, query: &Query) {
+        // SAFETY: The planner gets a copy. The transaction has the old plan's locks, and the new plan is in
+        // the memory that the executor's state is about to be put under.
         unsafe {
-            let last = pointers::<pg_sys::Node>(&(*self.plan().planTree).qual).last()?;
-            let call = downcast::<pg_sys::FuncExpr>(last).filter(|it| it.funcid == function)?;
-            let value = |index: usize| {
-                downcast::<pg_sys::Const>(pointers::<pg_sys::Node>(&call.args).get(index)?)
-                    .map(|it| it.constvalue.value())
-            };
-            Some((Oid::from_u32(value(1)? as u32), value(2)? != 0))
+            let scrolls =
+                !self.may_write() && pg_sys::ExecSupportsBackwardScan(self.plan().planTree);
+            let options = if scrolls { pg_sys::CURSOR_OPT_SCROLL as i32 } else { 0 };
+            let query = pg_sys::copyObjectImpl(std::ptr::from_ref(query).cast()).cast();
+            let pg_sys::QueryDesc { sourceText, params, .. } = *self.0;
+            (*self.0).plannedstmt = pg_sys::pg_plan_query(query, sourceText, options, params);
         }
     }
 
@@ -231,11 +247,11 @@ impl<'a> Writer<'a> {
     /// What the planner hook has noted on the query.
     pub fn row_count(self) -> RowCount {
         // SAFETY: The list holds range table entries.
-        let entry = self.plan().and_then(|plan| unsafe {
+        let entry: Option<&pg_sys::RangeTblEntry> = self.plan().and_then(|plan| unsafe {
             let entries = &(*self.state().ps.state).es_range_table;
             nodes::nth(entries, nodes::position(plan.nominalRelation))
         });
-        entry.map_or(RowCount::Unknown, RowCount::noted_on)
+        entry.map_or(RowCount::Unknown, |it| RowCount::decode(it.enrtuples as i64))
     }
 
     /// For [`RowCount::Unnested`]: how many rows that is, if it can be told beforehand.

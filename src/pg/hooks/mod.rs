@@ -37,7 +37,7 @@ use crate::pg::utils::local::BackendLocal;
 pub type Epilogue = Box<dyn FnOnce() -> Result<()>>;
 
 /// Work to do on a query's plan.
-pub type AfterPlanning = Box<dyn FnOnce(Plan<'_>) -> Result<()>>;
+pub type AfterPlanning = Box<dyn FnOnce(&mut Plan<'_>)>;
 
 /// What is to become of a utility statement.
 pub enum Verdict {

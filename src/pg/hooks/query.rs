@@ -31,7 +31,7 @@ pub(super) unsafe extern "C-unwind" fn planner<H: Hooked>(
         let plan =
             chain().planner.unwrap_or(bare::standard_planner)(query, text, options, parameters);
         if let Some(after) = after {
-            guarded(|| (*after).take().map_or(Ok(()), |after| after(Plan(&mut *plan))));
+            guarded(|| Ok((*after).take().map(|after| after(&mut Plan(&mut *plan)))));
         }
         plan
     }

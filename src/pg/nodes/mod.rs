@@ -5,6 +5,7 @@
 //! which is also the empty list, never becomes a reference.
 
 pub mod expression;
+pub mod fixed;
 pub mod plant;
 pub mod query;
 pub mod utility;
@@ -32,7 +33,8 @@ tagged! {
     ArrayCoerceExpr = T_ArrayCoerceExpr,
     ArrayExpr = T_ArrayExpr,
     Boolean = T_Boolean,
-    CoalesceExpr = T_CoalesceExpr,
+    CaseExpr = T_CaseExpr,
+    CaseWhen = T_CaseWhen,
     CoerceViaIO = T_CoerceViaIO,
     ColumnDef = T_ColumnDef,
     Const = T_Const,
@@ -48,9 +50,11 @@ tagged! {
     RangeTblEntry = T_RangeTblEntry,
     RangeTblRef = T_RangeTblRef,
     RelabelType = T_RelabelType,
+    Result = T_Result,
     ReturnSetInfo = T_ReturnSetInfo,
     SQLValueFunction = T_SQLValueFunction,
     TableLikeClause = T_TableLikeClause,
+    TargetEntry = T_TargetEntry,
     TriggerData = T_TriggerData,
     Var = T_Var,
 }

@@ -1,15 +1,14 @@
 //! Planting calls in a query or its plan, for another extension's executor to make.
 
-use std::marker::PhantomData;
 use std::ptr;
 
-use pgrx::pg_sys::{self, CmdType, Datum, Node, NodeTag, Oid};
+use pgrx::pg_sys::{self, CmdType, Datum, Node, Oid};
 
 use crate::pg::executor::row::IdColumn;
-use crate::pg::ffi;
-use crate::pg::nodes::query::{From, Query};
-use crate::pg::nodes::{self, Stage, downcast, downcast_mut, items, items_mut};
+use crate::pg::nodes::query::Query;
+use crate::pg::nodes::{self, downcast, expression, items, items_mut};
 use crate::pg::utils::call::PLANTED;
+use crate::pg::utils::text;
 
 /// A constant argument.
 #[derive(Clone, Copy)]
@@ -20,7 +19,7 @@ pub enum Constant {
 }
 
 impl Constant {
-    fn node(self) -> *mut Node {
+    pub(super) fn node(self) -> *mut Node {
         let (type_oid, value): (_, Datum) = match self {
             Self::Table(oid) => (pg_sys::REGCLASSOID, oid.into()),
             Self::Bigint(value) => (pg_sys::INT8OID, value.into()),
@@ -48,6 +47,58 @@ impl Planted<'_> {
             pg_sys::makeFuncExpr(self.0, result, arguments, Oid::INVALID, Oid::INVALID, PLANTED)
                 .cast()
         }
+    }
+}
+
+/// A call that has been planted. Its second and third arguments are constants: a table, and one more.
+pub struct PlantedCall(*mut pg_sys::FuncExpr);
+
+impl PlantedCall {
+    /// # Safety
+    /// `expression` is null or an expression, which outlasts the result.
+    unsafe fn of(expression: *mut Node, function: Oid) -> Option<Self> {
+        // SAFETY: As the caller promises.
+        let call = unsafe { downcast::<pg_sys::FuncExpr>(&expression) }?;
+        (call.funcid == function && call.funcformat == PLANTED).then(|| Self(expression.cast()))
+    }
+
+    /// The call of `function` that [`Plan::project`] has put on top of a plan.
+    ///
+    /// # Safety
+    /// `plan` is valid, and outlasts the result.
+    pub(in crate::pg) unsafe fn on_top_of(plan: &pg_sys::Plan, function: Oid) -> Option<Self> {
+        if plan.type_ != pg_sys::NodeTag::T_Result || plan.lefttree.is_null() {
+            return None;
+        }
+        // SAFETY: The lists hold target entries and the arms of a CASE.
+        unsafe {
+            items::<pg_sys::TargetEntry>(&plan.targetlist).find_map(|entry| {
+                let arm = downcast::<pg_sys::CaseExpr>(&entry.expr)
+                    .and_then(|case| nodes::nth::<pg_sys::CaseWhen>(&case.args, 0));
+                Self::of(arm.map_or(entry.expr, |it| it.expr).cast(), function)
+            })
+        }
+    }
+
+    fn constant(&self, position: usize) -> Datum {
+        // SAFETY: See the type.
+        let constant = unsafe { nodes::nth::<pg_sys::Const>(&(*self.0).args, position) };
+        constant.expect("it was planted with these arguments").constvalue
+    }
+
+    pub fn table(&self) -> Oid {
+        Oid::from_u32(self.constant(1).value() as u32)
+    }
+
+    /// The third argument. A boolean is 0 or 1.
+    pub fn detail(&self) -> i64 {
+        self.constant(2).value() as i64
+    }
+
+    /// Puts in another first argument, and returns the one that it had.
+    fn replace_first(&self, value: *mut Node) -> *mut Node {
+        // SAFETY: The list holds expressions, and belongs to a query that is being planned.
+        unsafe { std::mem::replace(&mut nodes::pointers_mut(&mut (*self.0).args)[0], value) }
     }
 }
 
@@ -85,35 +136,74 @@ impl Query {
         }
     }
 
-    /// Passes the column's value in each row of an `INSERT` through a call.
+    /// Passes the column's value in each row of an `INSERT` through a call, unless that has been done.
     ///
-    /// The call for a `SELECT` comes with one of `nextval` that is never reached. That is what keeps
-    /// a distributed planner from sending it to other nodes.
-    pub fn pass_through(&mut self, column: IdColumn, function: Planted<'_>, sequence: Oid) {
-        let wrap = |value: *mut Node| function.call(column.width.oid(), value);
+    /// Citus plans an insert's `SELECT` on its own, and may send any part of it to other nodes. So there
+    /// the call only rides along in `OFFSET`, which any `SELECT` can have, until
+    /// [`take_offset_call`](Self::take_offset_call) takes it out again. Being volatile, it keeps the
+    /// whole insert from being sent. Being negated, it would fail if it were ever made there.
+    pub fn pass_through(&mut self, column: IdColumn, function: Planted<'_>) {
+        let wrap = |value: &mut *mut Node| {
+            // SAFETY: The place holds an expression of the query's.
+            if unsafe { PlantedCall::of(*value, function.0) }.is_none() {
+                *value = function.call(column.width.oid(), *value);
+            }
+        };
         if let Some((source, cell)) = self.values_column(column) {
-            return self.values_mut(source, cell).for_each(|value| *value = wrap(*value));
+            return self.values_mut(source, cell).for_each(wrap);
         }
-        let selects = matches!(self.from(), From::Subquery(_));
-        let Some(entry) = self.entry_for(column) else { return };
-        entry.expr = wrap(entry.expr.cast()).cast();
-        if selects {
-            let next = Constant::Table(sequence).node();
-            let next = Planted(pg_sys::F_NEXTVAL.into(), &[]).call(pg_sys::INT8OID, next);
-            // SAFETY: It is the call that has just been made, which returns a bigint.
-            let next = unsafe {
-                (*next.cast::<pg_sys::FuncExpr>()).funcformat =
-                    pg_sys::CoercionForm::COERCE_EXPLICIT_CALL;
-                cast_to(next, column)
-            };
-            entry.expr = nodes::make(pg_sys::CoalesceExpr {
-                coalescetype: column.width.oid(),
-                args: nodes::list([entry.expr.cast(), next.cast()]),
-                ..Default::default()
-            })
-            .cast();
-            self.select_targets_in_subquery();
+        let Some(entry) = self.entry_for(column).map(|it| &raw mut it.expr) else { return };
+        match self.subquery_mut() {
+            // SAFETY: It is the entry's expression, and `Expr` starts as `Node` does.
+            None => wrap(unsafe { &mut *entry.cast() }),
+            Some(select) if select.offset_call(function.0).is_none() => {
+                let own = Some(select.0.limitOffset).filter(|it| !it.is_null());
+                let own = own.unwrap_or_else(|| Constant::Bigint(0).node());
+                let call = function.call(pg_sys::INT8OID, own);
+                select.0.limitOffset =
+                    Planted(pg_sys::F_INT8UM.into(), &[]).call(pg_sys::INT8OID, call);
+            }
+            Some(_) => {}
         }
+    }
+
+    /// Its one source, if that is a subquery.
+    fn subquery_mut(&mut self) -> Option<&mut Self> {
+        let entry = self.entry_mut(self.source()?)?;
+        // SAFETY: The field is null in any other kind of entry.
+        unsafe { entry.subquery.cast::<Self>().as_mut() }
+    }
+
+    fn offset_call(&self, function: Oid) -> Option<PlantedCall> {
+        // SAFETY: The clause is null or an expression.
+        unsafe { PlantedCall::of(*expression::call(&self.0.limitOffset)?.1, function) }
+    }
+
+    /// Takes that call out of an insert's `SELECT`, which Citus may have wrapped in another, for
+    /// [`Plan::pass_through`].
+    pub fn take_offset_call(&mut self, function: Oid) -> Option<PlantedCall> {
+        if self.0.commandType != CmdType::CMD_SELECT {
+            return None;
+        }
+        let is_wrapped = self.offset_call(function).is_none();
+        let select = if is_wrapped { self.subquery_mut()? } else { self };
+        let call = select.offset_call(function)?;
+        let own = call.replace_first(ptr::null_mut());
+        // SAFETY: It is an expression.
+        let is_zero =
+            unsafe { downcast::<pg_sys::Const>(&own) }.is_some_and(|it| it.constvalue.value() == 0);
+        // OFFSET 0 has a subquery run as a whole, which keeps its order.
+        let keeps_order = is_wrapped && !select.0.sortClause.is_null();
+        select.0.limitOffset = if is_zero && !keeps_order { ptr::null_mut() } else { own };
+        Some(call)
+    }
+
+    /// Where its result has the column of this name.
+    pub fn result_position(&self, name: &str) -> Option<usize> {
+        // SAFETY: A name is null or a C string.
+        self.own_targets().position(|it| {
+            !it.resname.is_null() && unsafe { text::from_server(it.resname) } == name
+        })
     }
 
     /// For a column that has no default, this adds a NULL where the planner expects it: in order.
@@ -131,44 +221,6 @@ impl Query {
             }
             items_mut::<pg_sys::TargetEntry>(&mut self.0.targetList)
                 .find(|entry| !entry.resjunk && entry.resno == column.number)
-        }
-    }
-
-    /// Turns `INSERT (expressions) FROM (select)` into `INSERT FROM (SELECT expressions FROM (select))`.
-    fn select_targets_in_subquery(&mut self) {
-        let (Some(index), mut targets) = (self.source(), self.0.targetList) else { return };
-        let Some(entry) = self.entry_mut(index).filter(|it| !it.subquery.is_null()) else { return };
-        // SAFETY: The inner query moves one level down, and the expressions refer to nothing but it,
-        // which is the outer one's first entry. Every entry has its names.
-        unsafe {
-            let inner =
-                pg_sys::copyObjectImpl(ptr::from_mut(entry).cast()).cast::<pg_sys::RangeTblEntry>();
-            let select = (*inner).subquery;
-            (*inner).inFromCl = true;
-            pg_sys::IncrementVarSublevelsUp(select.cast(), 1, 1);
-            // OFFSET 0 has it run as a whole, which keeps its order.
-            if !(*select).sortClause.is_null() && (*select).limitOffset.is_null() {
-                (*select).limitOffset = Constant::Bigint(0).node();
-            }
-
-            let (mut selected, mut names) = (Vec::new(), Vec::new());
-            for (number, target) in (1..).zip(items_mut::<pg_sys::TargetEntry>(&mut targets)) {
-                pg_sys::ChangeVarNodes(target.expr.cast(), index, 1, 0);
-                let column = pg_sys::makeTargetEntry(target.expr, number, target.resname, false);
-                target.expr = pg_sys::makeVarFromTargetEntry(index, column).cast();
-                selected.push(column.cast());
-                names.push(pg_sys::makeString(target.resname).cast());
-            }
-            let first = nodes::make(pg_sys::RangeTblRef { rtindex: 1, ..Default::default() });
-            (*entry.eref).colnames = nodes::list(names);
-            entry.subquery = nodes::make(pg_sys::Query {
-                commandType: CmdType::CMD_SELECT,
-                canSetTag: true,
-                rtable: nodes::list([inner.cast()]),
-                jointree: pg_sys::makeFromExpr(nodes::list([first.cast()]), ptr::null_mut()),
-                targetList: nodes::list(selected),
-                ..Default::default()
-            });
         }
     }
 
@@ -190,62 +242,6 @@ impl Query {
         }
         extra
     }
-
-    /// The tables that it names at any level, and its calls without arguments.
-    pub fn survey(&mut self) -> (Vec<Oid>, Vec<NullaryCall<'_>>) {
-        let (mut tables, mut calls) = (Vec::new(), Vec::new());
-        // SAFETY: The query is valid, and the test only takes notes.
-        unsafe {
-            nodes::any(ptr::from_mut(self).cast(), Stage::Analyzed, |node| {
-                tables.extend(downcast::<pg_sys::RangeTblEntry>(&node).map(|it| it.relid));
-                if let Some(call) =
-                    downcast::<pg_sys::FuncExpr>(&node).filter(|it| it.args.is_null())
-                {
-                    calls.push(NullaryCall(call.funcid, node, PhantomData));
-                }
-                false
-            });
-        }
-        (tables, calls)
-    }
-}
-
-/// # Safety
-/// `bigint` is an expression of that type.
-unsafe fn cast_to(bigint: *mut Node, column: IdColumn) -> *mut Node {
-    let (context, form) =
-        (pg_sys::CoercionContext::COERCION_ASSIGNMENT, pg_sys::CoercionForm::COERCE_IMPLICIT_CAST);
-    // SAFETY: There is a cast between any two integer types.
-    unsafe {
-        ffi::coerce_to_target_type(
-            ptr::null_mut(),
-            bigint,
-            pg_sys::INT8OID,
-            column.width.oid(),
-            -1,
-            context,
-            form,
-            -1,
-        )
-    }
-}
-
-/// One node may stand in several places of a query, so this holds no reference to it.
-pub struct NullaryCall<'a>(Oid, *mut Node, PhantomData<&'a mut Query>);
-
-impl NullaryCall<'_> {
-    pub fn function(&self) -> Oid {
-        self.0
-    }
-
-    /// Makes a call that returns a bigint into `+value`, which is the same kind of node.
-    pub fn fix_at(mut self, value: i64) {
-        // SAFETY: The node is the query's, which is borrowed.
-        if let Some(call) = unsafe { downcast_mut::<pg_sys::FuncExpr>(&mut self.1) } {
-            call.funcid = pg_sys::F_INT8UP.into();
-            call.args = nodes::list([Constant::Bigint(value).node().cast()]);
-        }
-    }
 }
 
 /// A column that has been added to the `RETURNING` list of the query that is being planned.
@@ -258,24 +254,72 @@ pub struct ExtraResult {
 pub struct Plan<'a>(pub(in crate::pg) &'a mut pg_sys::PlannedStmt);
 
 impl Plan<'_> {
+    /// Passes a column of each result through a call.
+    pub fn pass_through(&mut self, position: usize, call: PlantedCall) {
+        self.project(|columns| {
+            let value = &mut columns[position].expr;
+            call.replace_first(value.cast());
+            // SAFETY: The value is an expression, and the call returns the type of its first argument.
+            unsafe { (*call.0).funcresulttype = pg_sys::exprType(value.cast()) };
+            *value = call.0.cast();
+        });
+        // The call is not parallel safe. A Gather node then does all the work itself.
+        self.0.parallelModeNeeded = false;
+    }
+
     /// Hands the extra column of each result to a call, which must return true, and not to the client.
-    /// Returns false unless the rows come straight from a custom scan.
-    pub fn divert_result(&mut self, extra: ExtraResult, function: Planted<'_>) -> bool {
-        // SAFETY: The query outlasts its planning. The top node is valid, and a scan's conditions
-        // see what its target list does.
+    pub fn divert_result(&mut self, extra: ExtraResult, function: Planted<'_>) {
+        // Citus plans a WITH query on its own, and then looks here for its columns.
+        // SAFETY: The query outlasts its planning.
+        unsafe { (*extra.query).returningList = extra.own_list };
+        self.0.hasReturning = !extra.own_list.is_null();
+        self.project(|columns| {
+            let last = columns.last_mut().expect("the extra column is there");
+            let call = function.call(pg_sys::BOOLOID, last.expr.cast()).cast();
+            last.expr = call;
+            // The client's first column becomes CASE WHEN call THEN column END.
+            if let [first, _, ..] = &mut columns[..] {
+                // SAFETY: `project` has made the column a variable.
+                let pg_sys::Var { vartype, vartypmod, varcollid, .. } =
+                    unsafe { *first.expr.cast() };
+                let arm = pg_sys::CaseWhen { expr: call, result: first.expr, ..Default::default() };
+                first.expr = nodes::make(pg_sys::CaseExpr {
+                    casetype: vartype,
+                    casecollid: varcollid,
+                    args: nodes::list([nodes::make(arm).cast()]),
+                    // SAFETY: The type exists.
+                    defresult: unsafe { pg_sys::makeNullConst(vartype, vartypmod, varcollid) }
+                        .cast(),
+                    ..Default::default()
+                })
+                .cast();
+                columns.pop();
+            }
+        });
+    }
+
+    /// Puts a node on top that passes on the plan's columns, as `change` leaves them. The nodes below
+    /// stay as their extension has made them, so what is computed here is computed on this server.
+    fn project(&mut self, change: impl FnOnce(&mut Vec<pg_sys::TargetEntry>)) {
+        let below = self.0.planTree;
+        // SAFETY: The top node is valid, and its list holds target entries.
         unsafe {
-            // Citus plans a WITH query on its own, and then looks here for its columns.
-            (*extra.query).returningList = extra.own_list;
-            let top = &mut *self.0.planTree;
-            let last = items::<pg_sys::TargetEntry>(&top.targetlist).next_back().map(|it| it.expr);
-            let Some(last) = last.filter(|_| top.type_ == NodeTag::T_CustomScan) else {
-                return false;
+            let entries = items_mut::<pg_sys::TargetEntry>(&mut (*below).targetlist);
+            let refer = |entry: &mut pg_sys::TargetEntry| pg_sys::TargetEntry {
+                expr: pg_sys::makeVarFromTargetEntry(pg_sys::OUTER_VAR, entry).cast(),
+                ..*entry
             };
-            top.qual =
-                pg_sys::lappend(top.qual, function.call(pg_sys::BOOLOID, last.cast()).cast());
-            top.targetlist = pg_sys::list_delete_last(pg_sys::list_copy(top.targetlist));
-            self.0.hasReturning = !top.targetlist.is_null();
+            let mut columns = entries.filter(|it| !it.resjunk).map(refer).collect();
+            change(&mut columns);
+            let plan = pg_sys::Plan {
+                targetlist: nodes::list(columns.into_iter().map(|it| nodes::make(it).cast())),
+                lefttree: below,
+                // Citus keeps a plan that cannot run from being chosen by its cost.
+                total_cost: (*below).total_cost,
+                plan_rows: (*below).plan_rows,
+                ..Default::default()
+            };
+            self.0.planTree = nodes::make(pg_sys::Result { plan, ..Default::default() }).cast();
         }
-        true
     }
 }

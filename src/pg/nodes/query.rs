@@ -37,22 +37,23 @@ pub enum RowCount {
     Unnested,
 }
 
-/// The note travels in the target's range table entry, in a number that is 0 and unused for a table.
 impl RowCount {
-    fn note_on(self, entry: &mut pg_sys::RangeTblEntry) {
-        entry.enrtuples = match self {
-            Self::Unknown => 0.0,
+    /// As a number, to travel in a plan.
+    pub fn encode(self) -> i64 {
+        match self {
+            Self::Unknown => 0,
             Self::Own(rows) => rows.into(),
-            Self::PassedOn(rows) => -f64::from(rows),
-            Self::Unnested => f64::INFINITY,
-        };
+            Self::PassedOn(rows) => -i64::from(rows),
+            Self::Unnested => i64::MIN,
+        }
     }
 
-    pub(in crate::pg) fn noted_on(entry: &pg_sys::RangeTblEntry) -> Self {
-        match entry.enrtuples {
-            0.0 => Self::Unknown,
-            f64::INFINITY => Self::Unnested,
-            rows @ ..0.0 => Self::PassedOn(-rows as u32),
+    #[inline]
+    pub fn decode(number: i64) -> Self {
+        match number {
+            0 => Self::Unknown,
+            i64::MIN => Self::Unnested,
+            rows @ ..0 => Self::PassedOn(-rows as u32),
             rows => Self::Own(rows as u32),
         }
     }
@@ -181,9 +182,10 @@ impl Query {
         }
     }
 
+    /// The note travels in the target's range table entry, in a number that is 0 and unused for a table.
     pub fn note_row_count(&mut self, count: RowCount) {
         if let Some(entry) = self.entry_mut(self.0.resultRelation) {
-            count.note_on(entry);
+            entry.enrtuples = count.encode() as f64;
         }
     }
 
