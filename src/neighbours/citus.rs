@@ -61,6 +61,34 @@ pub fn may_be_shard(table: Oid) -> bool {
         && !is_distributed(table)
 }
 
+/// Waits for the transactions that have begun on a worker and write to the table, and keeps out further ones.
+pub fn lock_out_workers(table: Oid) {
+    if is_distributed(table) {
+        sql::step(&format!("LOCK TABLE {} IN SHARE ROW EXCLUSIVE MODE", sql::relation(table)));
+    }
+}
+
+/// The id for a counter to go above, given the highest in the table.
+///
+/// A worker's copy of a `bigint` sequence has a range of its own, with the worker's group in the top 16 bits.
+/// The worker goes on there once the table is detached. So a counter that has to enter such a range
+/// leaves its lower half alone.
+pub fn clear_of_workers(table: Oid, highest: i64) -> i64 {
+    const BITS: u32 = 48;
+    let group = highest >> BITS;
+    let count_nodes = || {
+        sql::bigint(&format!(
+            "SELECT pg_catalog.count(*) FROM pg_catalog.pg_dist_node \
+             WHERE groupid OPERATOR(pg_catalog.=) {group}"
+        ))
+    };
+    if group > 0 && is_distributed(table) && count_nodes() > Some(0) {
+        highest.max(group << BITS | 1 << (BITS - 1))
+    } else {
+        highest
+    }
+}
+
 /// Whether a foreign key sets this column of a shard when the row that it refers to is updated.
 pub fn follows_other_table(shard: Oid, column: i16) -> bool {
     let equals = "OPERATOR(pg_catalog.=)";

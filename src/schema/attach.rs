@@ -18,11 +18,10 @@ use crate::settings;
 
 /// Manages a column. The table's writers wait until the transaction ends.
 pub fn attach(table: Oid, column: &str, index: Index, options: Options) -> Result<Attachment> {
-    let candidate = Candidate::examine(
-        &locking::lock_own_table(table, Lock::ShareRowExclusive)?,
-        column,
-        index,
-    )?;
+    let relation = locking::lock_own_table(table, Lock::ShareRowExclusive)?;
+    citus::lock_out_workers(table);
+    let candidate = Candidate::examine(&relation, column, index)?;
+    drop(relation);
     candidate.sequence.inspect(|&it| Counter::lock_out_others(it));
     let attachment = Attachment::plan(candidate, options)?;
     if attachment.candidate.managed.is_some() {
@@ -183,9 +182,7 @@ impl Attachment {
             Counter::open_as_it_is(&table)?;
         }
         counter::resize(table.sequence, self.candidate.width, self.min_value, self.max_value)?;
-        // The first statement on a Citus table waits for the workers' transactions, which may have added rows.
-        let late = table.is_distributed.then(|| floor(table.oid, &table.column_name));
-        Counter::restart(&table, self.position.max(late.unwrap_or(1)))?;
+        Counter::restart(&table, self.position)?;
         self.persistent.map_or(Ok(()), |persistent| counter::set_persistent(&table, persistent))
     }
 }

@@ -20,7 +20,8 @@ use crate::settings;
 
 /// The lowest position at which the counter offers no id that a row has.
 pub fn floor(table: Oid, column: &str) -> u64 {
-    let position = rules::Counter::above(counter::highest_id(table, column, Rows::Current));
+    let highest = counter::highest_id(table, column, Rows::Current);
+    let position = rules::Counter::above(highest.map(|id| citus::clear_of_workers(table, id)));
     // The rows of another session's temporary child cannot be seen. The counter has passed them.
     let is_hidden = |oid| catalog::relation(oid).is_some_and(|it| it.belongs_to_other_session());
     let hidden = family::members(table).into_iter().find(|&oid| is_hidden(oid));
