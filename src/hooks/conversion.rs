@@ -9,7 +9,8 @@ use crate::error::Result;
 use crate::neighbours::{citus, timescale};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, Class, trigger};
+use crate::pg::catalog::{self, AsOf, Class, trigger};
+use crate::pg::hooks::Object;
 use crate::pg::utils::guc;
 use crate::schema::{check_owner, counter, members};
 
@@ -26,53 +27,67 @@ pub fn around(class: Class, oid: Oid, convert: &mut dyn FnMut()) -> Result<()> {
         convert();
         return Ok(());
     };
-    let managed: Vec<_> = tables.iter().filter_map(|&it| Former::new(it)).collect();
+    // The call may make a table anew, under the same name.
+    let is_managed = |&&it: &&Oid| family::counter_of(it).is_some() && check_owner(it).is_ok();
+    let names = tables.iter().filter(is_managed).filter_map(|&it| catalog::place(it, AsOf::Now));
+    let names: Vec<_> = names.collect();
     let mut convert = || guc::with(c"autoinc.no_auto_value_on_zero", c"on", &mut *convert);
     ddl::unheeded(extension, || {
         // The call may go on to other tables. Citus still has its say about the user's own triggers.
         if citus::is_installed() && tables.into_iter().all(has_only_our_triggers) {
-            citus::allowing_triggers(convert)
+            citus::allowing_triggers(convert);
         } else {
-            convert()
+            convert();
         }
-    });
+        Ok(())
+    })?;
     catalog::see_changes();
-    managed.into_iter().try_for_each(Former::follow)
+    names.iter().filter_map(open).try_for_each(settle)
 }
 
-/// A table that is managed before the call, which may make it anew under the same name.
-struct Former {
-    schema: Oid,
-    name: String,
-    sequence: Oid,
+fn open((schema, name): &(Oid, String)) -> Option<Oid> {
+    Some(Relation::open(catalog::relation_in(*schema, name)?, Lock::AccessShare)?.oid())
+}
+
+fn settle(oid: Oid) -> Result<()> {
+    match Table::find(oid) {
+        Some(table) if table.is_distributed => counter::set_persistent(&table, true),
+        Some(table) if timescale::is_hypertable(oid) => counter::catch_up(&table),
+        // It is a chunk that has been detached.
+        None if !citus::may_be_shard(oid) => {
+            members::release(oid);
+            Ok(())
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The counter of an identity column, in a table that Citus may be making anew. The column then gets a new
+/// sequence. That can happen in any DDL, and to any table that a foreign key leads to.
+pub struct Legacy {
+    table: Oid,
+    place: (Oid, String),
     position: u64,
 }
 
-impl Former {
-    fn new(table: Oid) -> Option<Self> {
-        let sequence = family::counter_of(table).filter(|_| check_owner(table).is_ok())?;
-        let (schema, name) = (catalog::relation(table)?.schema, catalog::relation_name(table));
-        Some(Self { schema, name, sequence, position: Counter::position_of(sequence)? })
+impl Legacy {
+    /// For an object that a statement has changed, or is about to drop.
+    pub fn of(object: Object, before: AsOf, extension: &Extension) -> Option<Self> {
+        let Object::Relation(sequence) = object else { return None };
+        let owner = citus::is_loaded().then(|| catalog::owner(sequence, before))??;
+        let key = || family::column_named_by(&extension.triggers_as_of(owner.table, before));
+        if !owner.is_identity || key() != Some(owner.column) {
+            return None;
+        }
+        let place = catalog::place(owner.table, before)?;
+        Some(Self { table: owner.table, place, position: Counter::position_of(sequence)? })
     }
 
-    fn follow(self) -> Result<()> {
-        let relation = catalog::relation_in(self.schema, &self.name)
-            .and_then(|it| Relation::open(it, Lock::AccessShare));
-        let Some(oid) = relation.map(|it| it.oid()) else { return Ok(()) };
-        // An identity column gets a new sequence.
-        if family::is_root(oid) && family::counter_of(oid) != Some(self.sequence) {
-            counter::take_over(oid, self.position, None)?;
-        }
-        match Table::find(oid) {
-            Some(table) if table.is_distributed => counter::set_persistent(&table, true),
-            Some(table) if timescale::is_hypertable(oid) => counter::catch_up(&table),
-            // It is a chunk that has been detached.
-            None if !citus::may_be_shard(oid) => {
-                members::release(oid);
-                Ok(())
-            }
-            _ => Ok(()),
-        }
+    /// Once the statement has run.
+    pub fn hand_on(self) -> Result<()> {
+        catalog::see_changes();
+        let heir = open(&self.place).filter(|&it| it != self.table && family::is_root(it));
+        heir.map_or(Ok(()), |heir| counter::take_over(heir, self.position, None))
     }
 }
 

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
+use super::conversion::Legacy;
 use crate::catalog::{Extension, family};
 use crate::counter::legacy;
 use crate::error::{Error, Result};
@@ -23,6 +24,7 @@ struct Statement {
     /// Ours are needed also after `DROP EXTENSION`.
     extension: Extension,
     objects: Vec<Object>,
+    legacies: Vec<Legacy>,
     /// By the number of the table's OID.
     notes: BTreeMap<u32, Notes>,
 }
@@ -49,7 +51,7 @@ pub fn begin(extension: Extension, is_step: bool) -> bool {
 fn push(extension: Extension, is_heeded: bool) {
     let (subtransaction, depth, began) =
         (session::subtransaction(), insert_id::depth(), Moment::now());
-    let (objects, notes) = Default::default();
+    let (objects, legacies, notes) = Default::default();
     RUNNING.borrow_mut().push(Statement {
         subtransaction,
         depth,
@@ -57,16 +59,18 @@ fn push(extension: Extension, is_heeded: bool) {
         is_heeded,
         extension,
         objects,
+        legacies,
         notes,
     });
 }
 
 /// Runs `body`, and leaves whatever its DDL does to the caller.
-pub fn unheeded<T>(extension: Extension, body: impl FnOnce() -> T) -> T {
+pub fn unheeded(extension: Extension, body: impl FnOnce() -> Result<()>) -> Result<()> {
     push(extension, false);
     let result = body();
-    RUNNING.borrow_mut().pop();
-    result
+    let statement = RUNNING.borrow_mut().pop();
+    result?;
+    statement.into_iter().flat_map(|it| it.legacies).try_for_each(Legacy::hand_on)
 }
 
 /// Reconciles what the statement has done so far, for a step of it that depends on an earlier one.
@@ -81,6 +85,11 @@ pub fn catch_up(extension: Extension) -> Result<()> {
 pub fn touch(object: Object) {
     if let Some(statement) = RUNNING.borrow_mut().last_mut() {
         statement.objects.push(object);
+        statement.legacies.extend(Legacy::of(
+            object,
+            statement.began.as_of(),
+            &statement.extension,
+        ));
     }
 }
 
@@ -91,7 +100,7 @@ pub fn note(table: Oid, change: impl FnOnce(&mut Notes)) {
 }
 
 pub fn end() -> Result<()> {
-    let Some(Statement { began, extension, mut objects, mut notes, .. }) =
+    let Some(Statement { began, extension, mut objects, legacies, mut notes, .. }) =
         RUNNING.borrow_mut().pop()
     else {
         return Ok(());
@@ -113,7 +122,8 @@ pub fn end() -> Result<()> {
     // What is done about them is no concern of a statement further out.
     unheeded(extension, || {
         tables.into_iter().try_for_each(|(table, notes)| reconcile(table, began, notes, &extension))
-    })
+    })?;
+    legacies.into_iter().try_for_each(Legacy::hand_on)
 }
 
 pub fn abort() {

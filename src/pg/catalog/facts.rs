@@ -5,6 +5,7 @@ use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 use super::lookup::{AsOf, cached};
 use super::tables::{self, CLASS, SEQUENCE};
 use super::types::Width;
+use crate::pg::utils::text;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -78,6 +79,14 @@ pub fn relation_as_of(oid: Oid, as_of: AsOf) -> Option<RelationFacts> {
         AsOf::Now => relation(oid),
         _ => CLASS.get(as_of, oid, |row| RelationFacts::of(&row)),
     }
+}
+
+/// A relation's schema and name.
+pub fn place(oid: Oid, as_of: AsOf) -> Option<(Oid, String)> {
+    // SAFETY: A name ends in a NUL.
+    CLASS.get(as_of, oid, |row| {
+        (row.relnamespace, unsafe { text::from_server(row.relname.data.as_ptr()) })
+    })
 }
 
 pub fn persistence(oid: Oid) -> Option<Persistence> {
