@@ -190,6 +190,37 @@ CREATE FUNCTION autoinc.copied_rows(tbl anyelement) RETURNS SETOF anyelement
     AS 'MODULE_PATHNAME', 'autoinc_copied_rows' LANGUAGE c VOLATILE PARALLEL UNSAFE;
 COMMENT ON FUNCTION autoinc.copied_rows IS 'internal: the input of a COPY';
 
+-- pglogical sets a replicated sequence at least 1,000 ahead, and its subscription stops if that is out of
+-- bounds.  A counter needs no such message, since it follows the rows.  So where it could not take one, a
+-- stand-in has its name from the message's arrival in pglogical's queue until the commit.
+
+CREATE FUNCTION autoinc.divert_setval() RETURNS trigger
+    LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    schema text := NEW.message ->> 'schema_name';
+    own_name text := NEW.message ->> 'sequence_name';
+    spare_name text := 'autoinc_' || encode(substr(sha256(convert_to(own_name, 'UTF8')), 1, 16), 'hex');
+    named regclass := to_regclass(format('%I.%I', schema, own_name));
+    aside regclass := to_regclass(format('%I.%I', schema, spare_name));
+BEGIN
+    IF TG_WHEN = 'AFTER' THEN
+        IF named IS NOT NULL AND aside IS NOT NULL THEN
+            EXECUTE format('DROP SEQUENCE %s; ALTER SEQUENCE %s RENAME TO %I', named, aside, own_name);
+        END IF;
+    ELSIF EXISTS (
+        SELECT FROM pg_sequence
+        JOIN pg_depend ON classid = 'pg_class'::regclass AND objid = seqrelid AND refclassid = classid
+        JOIN pg_trigger ON tgrelid = refobjid AND refobjsubid = ANY (tgattr)
+        JOIN pg_proc ON pg_proc.oid = tgfoid AND prosrc = 'autoinc_follow_update'
+        WHERE seqrelid = named AND seqmax < (NEW.message ->> 'last_value')::bigint
+    ) THEN
+        EXECUTE format('ALTER SEQUENCE %s RENAME TO %I; CREATE SEQUENCE %I.%I',
+                       named, spare_name, schema, own_name);
+    END IF;
+    RETURN NEW;
+END $$;
+COMMENT ON FUNCTION autoinc.divert_setval IS 'trigger: keeps pglogical from setting a counter out of bounds';
+
 -- Inserts need these whatever the default privileges say.  Each function checks its caller.
 GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA autoinc TO PUBLIC;
 GRANT EXECUTE ON FUNCTION last_insert_id(), last_insert_id(bigint), mysql_insert_id() TO PUBLIC;

@@ -103,6 +103,7 @@ pub struct Extension {
     pub routing: Option<Routing>,
     /// The sequence through which `lastval()` gives the driver's insert id.
     pub insert_id: Option<Oid>,
+    pub divert_setval: Option<Oid>,
 }
 
 /// The functions for a table whose rows another extension routes.
@@ -177,6 +178,7 @@ impl Extension {
             mysql_insert_id: find("mysql_insert_id"),
             routing: routing.map(|[row, result, copied_rows]| Routing { row, result, copied_rows }),
             insert_id: find("insert_id"),
+            divert_setval: find("divert_setval"),
         })
     }
 

@@ -3,7 +3,7 @@
 use super::{copy, ddl, prelude, truncate};
 use crate::catalog::{Extension, Table, family};
 use crate::error::Result;
-use crate::neighbours::citus;
+use crate::neighbours::{citus, pglogical};
 use crate::pg::catalog;
 use crate::pg::catalog::relation::Lock;
 use crate::pg::hooks::{Epilogue, Object, Pending, Verdict};
@@ -20,7 +20,10 @@ pub fn before(Pending { statement, is_step }: Pending<'_>) -> Result<Verdict> {
             Ok(())
         }))));
     }
-    let Some(extension) = Extension::get() else { return Ok(Verdict::Run(None)) };
+    let Some(extension) = Extension::get() else {
+        let may_be_ours = matches!(statement, Utility::Install) && pglogical::is_installed();
+        return Ok(Verdict::Run(may_be_ours.then(|| Box::new(after_install) as _)));
+    };
     // pg_upgrade makes every object itself, exactly as it was. So does a coordinator on its workers. In a
     // read-only transaction the statement is about to be refused, and says best why.
     let is_left_alone =
@@ -65,6 +68,9 @@ fn before_ddl(statement: Utility<'_>, is_step: bool, extension: Extension) -> Re
 fn after_install() -> Result<()> {
     catalog::see_changes();
     triggers::complete_all();
+    if let Some(function) = Extension::get().and_then(|it| it.divert_setval) {
+        pglogical::watch_queue(function);
+    }
     if Extension::is_outdated() {
         return Ok(());
     }

@@ -1,10 +1,43 @@
 //! pglogical. It applies an update without saying which columns that sets, so no `UPDATE OF` trigger
 //! fires. Where it is installed, a managed table gets one more trigger, for every update.
 
-use crate::pg::catalog;
+use crate::pg::Oid;
+use crate::pg::catalog::{self, trigger};
+use crate::pg::utils::sql;
 
 pub const TRIGGER_NAME: &str = "autoinc_update_any";
 
 pub fn is_installed() -> bool {
     catalog::extension(c"pglogical").is_some()
+}
+
+/// Has `autoinc.divert_setval` called before and after a subscriber applies a message about a sequence.
+///
+/// A dump leaves out an extension's table with its triggers, so they are made whenever either extension is
+/// installed. They go with either, too.
+pub fn watch_queue(function: Oid) {
+    let schema = catalog::schema_named("pglogical").filter(|_| is_installed());
+    let Some(queue) = schema.and_then(|it| catalog::relation_in(it, "queue")) else { return };
+    if !catalog::owns_relation(queue) || trigger::of(queue).iter().any(|it| it.function == function)
+    {
+        return;
+    }
+    let action = format!(
+        "FOR EACH ROW WHEN (NEW.message_type OPERATOR(pg_catalog.=) 'S') EXECUTE FUNCTION {}()",
+        sql::function(function)
+    );
+    for (kind, name, firing) in [
+        ("TRIGGER", "autoinc_before", "BEFORE INSERT ON pglogical.queue"),
+        (
+            "CONSTRAINT TRIGGER",
+            "autoinc_after",
+            "AFTER INSERT ON pglogical.queue INITIALLY DEFERRED",
+        ),
+    ] {
+        sql::step(&format!("CREATE {kind} {name} {firing} {action}"));
+        sql::step(&format!("ALTER TABLE pglogical.queue ENABLE REPLICA TRIGGER {name}"));
+        sql::step(&format!(
+            "ALTER TRIGGER {name} ON pglogical.queue DEPENDS ON EXTENSION innodb_autoinc"
+        ));
+    }
 }

@@ -119,3 +119,29 @@ def test_a_replicated_sequence_does_not_stop_a_narrow_counter(replicating):
     )
     assert subscriber.sql("SELECT id, max_value FROM t, autoinc.tables") == "1|255"
     assert subscriber.sql("INSERT INTO t DEFAULT VALUES RETURNING id") == "2"
+
+
+def test_a_narrow_counter_follows_the_rows_beside_its_sequences_message(replicating):
+    provider, subscriber = replicating
+    subscriber.sql("SELECT autoinc.attach('t', 'id', max_value => 255)")
+    provider.sql(
+        f"""BEGIN; {SEND_SEQUENCE} INSERT INTO t VALUES (5), (9); DELETE FROM t WHERE id = 9;
+        SELECT pglogical.synchronize_sequence('t_id_seq'); COMMIT"""
+    )
+    wait_for(subscriber, STATE, "{5}|10")
+    sequences = "SELECT sequencename, max_value FROM pg_sequences WHERE schemaname = 'public'"
+    assert subscriber.sql(sequences) == "t_id_seq|255"
+
+
+def test_the_queues_triggers_come_and_go_with_the_extensions(nodes):
+    source, copy = nodes
+    count = "SELECT count(*) FROM pg_trigger WHERE tgrelid = 'pglogical.queue'::regclass"
+    assert source.sql(INSTALL + count) == "2"
+    copy.sql("DROP EXTENSION innodb_autoinc")
+    copy.sql(source.client("pg_dump"))
+    assert copy.sql(count) == "2"
+    assert copy.sql(f"DROP EXTENSION innodb_autoinc; {count}") == "0"
+    assert copy.sql(f"CREATE EXTENSION innodb_autoinc; {count}") == "2"
+    copy.sql("DROP EXTENSION innodb_autoinc; CREATE EXTENSION innodb_autoinc VERSION '0.2.0'")
+    assert copy.sql(f"ALTER EXTENSION innodb_autoinc UPDATE; {count}") == "2"
+    copy.sql("DROP EXTENSION pglogical")
