@@ -277,6 +277,10 @@ impl Counter {
         }
     }
 
+    pub fn release_lock(&mut self) {
+        self.holder = None;
+    }
+
     /// Waits until no other statement holds the AUTO-INC lock.
     #[inline]
     pub fn await_turn(&mut self) {

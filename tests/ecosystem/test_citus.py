@@ -748,3 +748,17 @@ def test_an_identity_column_keeps_its_counter_when_another_table_takes_it_along(
     session("ALTER TABLE t ADD FOREIGN KEY (k) REFERENCES tenants; DELETE FROM t WHERE id = 3")
     session("SELECT create_reference_table('tenants')")
     assert session("INSERT INTO t VALUES (0, 1) RETURNING id") == 4
+
+
+def test_values_wait_for_a_moving_shard_without_the_lock(cluster, session):
+    """A bulk insert takes the two locks in the other order."""
+    session(MANAGED + BY_TENANT)
+    shard = "ARRAY[get_shard_id_for_distribution_column('t', 1)]"
+    session(f"BEGIN; SELECT lock_shard_metadata(7, {shard})")
+    waiter, other = cluster.db.session(), cluster.db.session()
+    waiter("SET autoinc.lock_mode = 0")
+    inserted = waiter.start(INSERT)
+    other.wait_until_blocked(waiter)
+    assert other("SET lock_timeout = '10s'; INSERT INTO t (k) VALUES (2) RETURNING id") == 2
+    session("COMMIT")
+    assert inserted.result() == 1

@@ -99,6 +99,7 @@ struct State {
     counter: Option<Counter>,
     trail: Option<Box<Trail>>,
     replies: Option<Box<Replies>>,
+    routed_rows: u32,
 }
 
 /// What a write leaves for the session to remember.
@@ -122,6 +123,7 @@ impl Write {
                 table.shape().has_foreign_key,
             ),
             replies: None,
+            routed_rows: 0,
         };
         Rc::new(Self {
             table,

@@ -3,7 +3,7 @@
 //! A planted call gives each row its id, so all have theirs before any has an outcome. Each counts as
 //! stored, and no id is offered again. For an upsert, the ids that come back tell which rows are.
 
-use autoinc_rules::{Outcome, SharedCounter};
+use autoinc_rules::{Outcome, SharedCounter, Source};
 use pgrx::PgSqlErrorCode::{ERRCODE_FOREIGN_KEY_VIOLATION, ERRCODE_UNIQUE_VIOLATION};
 
 use super::{Ids, Row, State, Write, moves_counter, open, outcome_of};
@@ -26,6 +26,12 @@ impl Write {
         self.settle(state)?;
         let id = self.number(state, given)?;
         state.row = Row::Placed;
+        state.routed_rows = state.routed_rows.saturating_add(1);
+        // Citus is about to lock the shards. A bulk insert has done so before it asks for the AUTO-INC lock, so
+        // keeping that would deadlock with one while a shard is being moved.
+        if state.rules.source() == (Source::Values { rows: state.routed_rows }) {
+            open(&mut state.counter, &self.table)?.release_lock();
+        }
         if is_upsert {
             state
                 .replies
