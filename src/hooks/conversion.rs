@@ -87,7 +87,13 @@ impl Legacy {
     pub fn hand_on(self) -> Result<()> {
         catalog::see_changes();
         let heir = open(&self.place).filter(|&it| it != self.table && family::is_root(it));
-        heir.map_or(Ok(()), |heir| counter::take_over(heir, self.position, None))
+        if let Some(heir) = heir {
+            family::members(heir).into_iter().for_each(catalog::invalidate);
+            catalog::see_changes();
+            let mut counter = Counter::open_as_it_is(&Table::require(heir)?)?;
+            counter.update_out_of_turn(|counter| counter.raise(self.position));
+        }
+        Ok(())
     }
 }
 

@@ -14,7 +14,7 @@ use crate::pg::executor::row::IdColumn;
 use crate::pg::executor::trigger::TriggerCall;
 use crate::pg::hooks::AfterPlanning;
 use crate::pg::nodes::fixed;
-use crate::pg::nodes::plant::{Constant, Plan, Planted};
+use crate::pg::nodes::plant::{Constant, Planted};
 use crate::pg::nodes::query::{Command, From, Query, RowCount};
 use crate::pg::utils::call::{Call, sql_functions};
 use crate::pg::{Oid, catalog};
@@ -48,18 +48,29 @@ pub fn plan(
     let ids = if is_values { Vec::new() } else { insert_ids_in(query, &extension)? };
     let original = (!ids.is_empty()).then(|| query.fix_calls(&ids));
     let prepared = prepare(query)?;
-    let after = match extension.routing.and_then(|it| query.take_offset_call(it.row)) {
-        None => prepared,
-        Some(call) => {
-            let position = query.result_position(&Table::require(call.table())?.column_name);
-            let position = position.ok_or(Error::UnknownLayout { what: "Citus's query" })?;
-            Some(Box::new(move |plan: &mut Plan<'_>| plan.pass_through(position, call)) as _)
-        }
-    };
-    let Some(original) = original else { return Ok(after) };
+    let mut numbering = None;
+    if let Some(call) = extension.routing.and_then(|it| query.take_offset_call(it.row)) {
+        let position = query.result_position(&Table::require(call.table())?.column_name);
+        numbering = Some((position.ok_or(Error::UnknownLayout { what: "Citus's query" })?, call));
+    }
+    // Citus runs a `WITH` query as a statement of its own, which then has to tell the driver's id.
+    let is_with_insert = query.is_with_query() && query.inserts();
+    if prepared.is_none() && numbering.is_none() && original.is_none() && !is_with_insert {
+        return Ok(None);
+    }
     Ok(Some(Box::new(move |plan| {
-        after.into_iter().for_each(|after| after(plan));
-        plan.remember(original);
+        if let Some(finish) = prepared {
+            finish(plan);
+        }
+        if let Some((position, call)) = numbering {
+            plan.pass_through(position, call);
+        }
+        if let Some(original) = original {
+            plan.remember(original);
+        }
+        if is_with_insert {
+            plan.mark_as_sent();
+        }
     })))
 }
 

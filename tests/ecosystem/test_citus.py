@@ -36,6 +36,8 @@ THREE_ROWS = "INSERT INTO t (k, v) VALUES (1, 1), (2, 2), (3, 3);"
 INSERT = "INSERT INTO t (k) VALUES (1) RETURNING id"
 IDS = "SELECT array_agg(id ORDER BY id) FROM t"
 NEXT = "SELECT autoinc.next_value('t')"
+# Citus needs this to follow a foreign key to a local table, also a plain one.
+RUN_LOCALLY = "SET citus.enable_local_execution = on;"
 FEW_SHARDS = {"citus.shard_count": 4}
 # Under the last two, Citus sends over a connection what it would otherwise run in the session.
 WAYS = {
@@ -147,6 +149,7 @@ def test_distributing_concurrently_under_load(cluster, session):
 
 
 def test_a_foreign_key_takes_a_local_table_into_citus_and_out(session):
+    session(RUN_LOCALLY)
     session(MANAGED + THREE_ROWS + "UPDATE t SET id = 0 WHERE id = 1")
     session("CREATE TABLE tenants AS SELECT generate_series(1, 3) AS k")
     session("ALTER TABLE tenants ADD PRIMARY KEY (k); SELECT create_reference_table('tenants')")
@@ -728,7 +731,7 @@ def test_a_worker_goes_on_with_its_own_ids_after_detach(cluster, session, column
     [
         *LAYOUTS.values(),
         "SELECT create_distributed_table_concurrently('t', 'k')",
-        "ALTER TABLE t ADD FOREIGN KEY (k) REFERENCES tenants",
+        RUN_LOCALLY + "ALTER TABLE t ADD FOREIGN KEY (k) REFERENCES tenants",
     ],
     ids=[*LAYOUTS, "concurrently", "foreign key"],
 )
@@ -742,6 +745,7 @@ def test_an_identity_column_keeps_its_counter(session, conversion):
 
 
 def test_an_identity_column_keeps_its_counter_when_another_table_takes_it_along(session):
+    session(RUN_LOCALLY)
     session("CREATE TABLE tenants AS SELECT generate_series(1, 3) AS k")
     session(TABLE.format("t", IDENTITY) + "SELECT autoinc.attach('t', 'id');" + THREE_ROWS)
     session("ALTER TABLE tenants ADD PRIMARY KEY (k)")

@@ -107,6 +107,11 @@ impl Query {
         !self.0.onConflict.is_null()
     }
 
+    /// Whether it has been taken out of a `WITH` list.
+    pub fn is_with_query(&self) -> bool {
+        !self.0.canSetTag && self.0.querySource == pg_sys::QuerySource::QSRC_ORIGINAL
+    }
+
     pub fn inserts(&self) -> bool {
         // SAFETY: The list holds merge actions.
         let merged = unsafe { items::<pg_sys::MergeAction>(&self.0.mergeActionList) };
@@ -254,6 +259,11 @@ pub struct ExtraResult {
 pub struct Plan<'a>(pub(in crate::pg) &'a mut pg_sys::PlannedStmt);
 
 impl Plan<'_> {
+    /// Keeps it from passing for one that a rule has added.
+    pub fn mark_as_sent(&mut self) {
+        self.0.canSetTag = true;
+    }
+
     /// Passes a column of each result through a call.
     pub fn pass_through(&mut self, position: usize, call: PlantedCall) {
         self.project(|columns| {
