@@ -15,6 +15,7 @@ use super::insert_id::{self, Depth};
 use super::write::{Way, Write};
 use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
+use crate::neighbours::citus;
 use crate::pg::Oid;
 use crate::pg::executor::execution::Execution;
 use crate::pg::executor::failure::Failure;
@@ -217,6 +218,9 @@ fn end_with_ids(first: usize, argument: Option<i64>, tells_driver: bool) -> Resu
 
     if let Some((_, id)) = generated {
         insert_id::set_last(id);
+        if citus::is_loaded() {
+            tell_whole(id);
+        }
     }
     if !tells_driver {
         return Ok(());
@@ -230,6 +234,17 @@ fn end_with_ids(first: usize, argument: Option<i64>, tells_driver: bool) -> Resu
         lastval::set_currval(sequence, id)?;
     }
     insert_id::report_to_driver(id)
+}
+
+/// Citus runs parts of a statement as statements of their own. The whole reports a part's id as it would the
+/// argument of `last_insert_id(x)`: unless it generates one itself.
+#[cold]
+fn tell_whole(id: i64) {
+    if let [.., whole, part] = &mut FRAMES.borrow_mut()[..]
+        && whole.depth == part.depth
+    {
+        whole.argument = Some(id);
+    }
 }
 
 /// Ends the statements that belong to the aborting (sub)transaction.
