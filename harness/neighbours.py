@@ -105,9 +105,11 @@ def assert_like_local(db: Database, table: str, steps: Sequence[str], results: b
         """SET client_min_messages = warning; DROP TABLE IF EXISTS reference;
         CREATE TABLE reference (id innodb_autoinc, k int NOT NULL, v int, PRIMARY KEY (id, k))"""
     )
+    # Under auto_explain, Citus reports wrong counts of rows, also for a plain table.
+    has_counts = db.sql("SELECT current_setting('auto_explain.log_analyze', true)") != "on"
     expected = transcript(db, "reference", steps)
     for found, wanted in zip(transcript(db, table, steps), expected, strict=True):
-        if not results:
+        if not results or (isinstance(wanted["result"], int) and not has_counts):
             del found["result"], wanted["result"]
         assert found == wanted, f"\n{found}\ninstead of\n{wanted}"
 

@@ -13,7 +13,7 @@ use crate::pg::utils::{session, sql};
 pub fn highest_id(table: Oid, column: &str, rows: Rows) -> Option<i64> {
     let routed =
         Relation::visit(table, Lock::AccessShare).filter(|_| neighbours::routes_rows_of(table));
-    let elsewhere = routed.and_then(|table| ask(&table, "", column));
+    let elsewhere = routed.and_then(|table| citus::unanalyzed(|| ask(&table, "", column)));
     // What is left in a distributed table's own files is no longer part of it.
     if citus::is_distributed(table) {
         return elsewhere;

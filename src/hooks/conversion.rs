@@ -64,13 +64,13 @@ fn settle(oid: Oid) -> Result<()> {
 
 /// The counter of an identity column, in a table that Citus may be making anew. The column then gets a new
 /// sequence. That can happen in any DDL, and to any table that a foreign key leads to.
-pub struct Legacy {
+pub struct FormerCounter {
     table: Oid,
     place: (Oid, String),
     position: u64,
 }
 
-impl Legacy {
+impl FormerCounter {
     /// For an object that a statement has changed, or is about to drop.
     pub fn of(object: Object, before: AsOf, extension: &Extension) -> Option<Self> {
         let Object::Relation(sequence) = object else { return None };

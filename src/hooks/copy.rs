@@ -4,7 +4,7 @@ use super::distributed;
 use crate::catalog::{Extension, Table};
 use crate::counter::{Counter, volatile};
 use crate::error::{Error, Result};
-use crate::neighbours;
+use crate::neighbours::{self, citus};
 use crate::pg::catalog;
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::executor::copy::caller;
@@ -59,13 +59,10 @@ fn run_as_insert(statement: &CopyFrom<'_>, table: &Table, extension: &Extension)
     // In FROM, the function would have to return all rows before the first could be used.
     let rows =
         format!("SELECT (copied).* FROM (SELECT {function}(NULL::{name})) AS input (copied)");
-    Ok(statement.run_as(
-        &relation,
-        &format!(
-            "INSERT INTO {name} ({columns}) OVERRIDING SYSTEM VALUE \
-             SELECT {columns} FROM ({rows}) AS {alias}"
-        ),
-    ))
+    let insert = format!(
+        "INSERT INTO {name} ({columns}) OVERRIDING SYSTEM VALUE SELECT {columns} FROM ({rows}) AS {alias}"
+    );
+    Ok(citus::unanalyzed(|| statement.run_as(&relation, &insert)))
 }
 
 fn copied_rows(call: &Call) -> Result<Value> {

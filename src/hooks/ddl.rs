@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use super::conversion::Legacy;
+use super::conversion::FormerCounter;
 use crate::catalog::{Extension, family};
 use crate::counter::legacy;
 use crate::error::{Error, Result};
@@ -24,7 +24,7 @@ struct Statement {
     /// Ours are needed also after `DROP EXTENSION`.
     extension: Extension,
     objects: Vec<Object>,
-    legacies: Vec<Legacy>,
+    formers: Vec<FormerCounter>,
     /// By the number of the table's OID.
     notes: BTreeMap<u32, Notes>,
 }
@@ -51,7 +51,7 @@ pub fn begin(extension: Extension, is_step: bool) -> bool {
 fn push(extension: Extension, is_heeded: bool) {
     let (subtransaction, depth, began) =
         (session::subtransaction(), insert_id::depth(), Moment::now());
-    let (objects, legacies, notes) = Default::default();
+    let (objects, formers, notes) = Default::default();
     RUNNING.borrow_mut().push(Statement {
         subtransaction,
         depth,
@@ -59,7 +59,7 @@ fn push(extension: Extension, is_heeded: bool) {
         is_heeded,
         extension,
         objects,
-        legacies,
+        formers,
         notes,
     });
 }
@@ -70,7 +70,7 @@ pub fn unheeded(extension: Extension, body: impl FnOnce() -> Result<()>) -> Resu
     let result = body();
     let statement = RUNNING.borrow_mut().pop();
     result?;
-    statement.into_iter().flat_map(|it| it.legacies).try_for_each(Legacy::hand_on)
+    statement.into_iter().flat_map(|it| it.formers).try_for_each(FormerCounter::hand_on)
 }
 
 /// Reconciles what the statement has done so far, for a step of it that depends on an earlier one.
@@ -85,7 +85,7 @@ pub fn catch_up(extension: Extension) -> Result<()> {
 pub fn touch(object: Object) {
     if let Some(statement) = RUNNING.borrow_mut().last_mut() {
         statement.objects.push(object);
-        statement.legacies.extend(Legacy::of(
+        statement.formers.extend(FormerCounter::of(
             object,
             statement.began.as_of(),
             &statement.extension,
@@ -100,7 +100,7 @@ pub fn note(table: Oid, change: impl FnOnce(&mut Notes)) {
 }
 
 pub fn end() -> Result<()> {
-    let Some(Statement { began, extension, mut objects, legacies, mut notes, .. }) =
+    let Some(Statement { began, extension, mut objects, formers, mut notes, .. }) =
         RUNNING.borrow_mut().pop()
     else {
         return Ok(());
@@ -123,7 +123,7 @@ pub fn end() -> Result<()> {
     unheeded(extension, || {
         tables.into_iter().try_for_each(|(table, notes)| reconcile(table, began, notes, &extension))
     })?;
-    legacies.into_iter().try_for_each(Legacy::hand_on)
+    formers.into_iter().try_for_each(FormerCounter::hand_on)
 }
 
 pub fn abort() {

@@ -117,6 +117,13 @@ pub fn on_this_node<T>(body: impl FnOnce() -> T) -> T {
     if is_loaded() { guc::with(c"citus.enable_ddl_propagation", c"off", body) } else { body() }
 }
 
+/// For a query of our own. If auto_explain asked for its figures, Citus would send it over a connection
+/// whatever the transaction has done locally, and refuse to explain an `INSERT ... SELECT`.
+pub fn unanalyzed<T>(body: impl FnOnce() -> T) -> T {
+    let setting = c"auto_explain.log_analyze";
+    if is_loaded() && guc::is_defined(setting) { guc::with(setting, c"off", body) } else { body() }
+}
+
 /// Keeps a worker from committing the running statement before the coordinator does.
 pub fn coordinate_transaction() -> Result<()> {
     let is_done = intercept::call_by_name(c"$libdir/citus", c"UseCoordinatedTransaction");

@@ -254,8 +254,6 @@ pub unsafe fn run_plan(plan: *mut pg_sys::PlannedStmt, source: *const std::ffi::
         pg_sys::ExecutorRun(query, forward, 0);
         let count = (*(*query).estate).es_processed;
         pg_sys::ExecutorFinish(query);
-        // Or auto_explain would explain it, which Citus refuses. It explains no COPY either.
-        (*query).totaltime = none.cast();
         pg_sys::ExecutorEnd(query);
         pg_sys::FreeQueryDesc(query);
         count

@@ -67,7 +67,15 @@ def shared_cluster(postgres, request):
 
 
 @pytest.fixture
-def cluster(shared_cluster):
+def cluster(shared_cluster, request):
+    # Under auto_explain Citus fails on a shard of the coordinator's, also with a bigserial, unless
+    # local execution is off.
+    parameters, db = request.node.callspec.params, shared_cluster.db
+    is_near = parameters.get("layout") in (LAYOUTS["reference"], LAYOUTS["local in metadata"])
+    if is_near and parameters["shared_cluster"] == WAYS["auto_explain"]:
+        setting = "citus.enable_local_execution"
+        db.sql(f"ALTER ROLE postgres SET {setting} = off")
+        request.addfinalizer(lambda: db.sql(f"ALTER ROLE postgres RESET {setting}"))
     yield shared_cluster
     shared_cluster.drop_tables()
 
@@ -595,7 +603,8 @@ def test_any_select_gets_its_ids_on_the_coordinator(cluster, layout, policy):
         "INSERT INTO {t} (k, v) SELECT k, v + 10 FROM source ORDER BY -v LIMIT 2 OFFSET 1",
         "INSERT INTO {t} (k, v) SELECT k, v + 20 FROM source WHERE k = 1 ORDER BY v RETURNING id",
         "INSERT INTO {t} SELECT k * 100, k, 30 + sum(v) FROM source GROUP BY k ORDER BY 1",
-        "INSERT INTO {t} SELECT 0, 1, 51 UNION SELECT 400, k, 52 FROM source WHERE v = 1 ORDER BY 3",
+        "INSERT INTO {t} SELECT 0, 1, 51"
+        " UNION SELECT 400, k, 52 FROM source WHERE v = 1 ORDER BY 3",
         "WITH s AS MATERIALIZED (TABLE source)"
         " INSERT INTO {t} SELECT v % 2 * v * 500, k, v + 60 FROM s ORDER BY v",
         "WITH s AS (SELECT 70 AS n)"
@@ -681,10 +690,14 @@ def test_a_with_query_that_inserts_into_two_tables(session):
     for rest, ids in [
         (" INSERT INTO t (k) SELECT k FROM a", (1, 1)),
         (", b AS (INSERT INTO t (k) VALUES (1)) SELECT k FROM a", (2, 2)),
-        (" INSERT INTO source SELECT k FROM a", (52, 0)),
+        (" INSERT INTO source SELECT k FROM a", (52, 52)),
+        (", b AS (INSERT INTO source VALUES (1)) SELECT k FROM a", (53, 0)),
     ]:
         session(first + rest)
         assert session.rows("SELECT last_insert_id(), mysql_insert_id()") == [ids]
+    session(TABLE.format("near", "innodb_autoinc"))
+    session(first.replace("other", "near") + " INSERT INTO t (k) SELECT k FROM a")
+    assert session.rows("SELECT last_insert_id(), mysql_insert_id()") == [(3, 3)]
 
 
 def test_copy_streams(session):

@@ -83,8 +83,8 @@ pub fn relation_as_of(oid: Oid, as_of: AsOf) -> Option<RelationFacts> {
 
 /// A relation's schema and name.
 pub fn place(oid: Oid, as_of: AsOf) -> Option<(Oid, String)> {
-    // SAFETY: A name ends in a NUL.
     CLASS.get(as_of, oid, |row| {
+        // SAFETY: A name ends in a NUL.
         (row.relnamespace, unsafe { text::from_server(row.relname.data.as_ptr()) })
     })
 }

@@ -205,8 +205,8 @@ impl Query {
 
     /// Where its result has the column of this name.
     pub fn result_position(&self, name: &str) -> Option<usize> {
-        // SAFETY: A name is null or a C string.
         self.own_targets().position(|it| {
+            // SAFETY: A name is null or a C string.
             !it.resname.is_null() && unsafe { text::from_server(it.resname) } == name
         })
     }
