@@ -37,7 +37,7 @@ INSERT = "INSERT INTO t (k) VALUES (1) RETURNING id"
 IDS = "SELECT array_agg(id ORDER BY id) FROM t"
 NEXT = "SELECT autoinc.next_value('t')"
 # Citus needs this to follow a foreign key to a local table, also a plain one.
-RUN_LOCALLY = "SET citus.enable_local_execution = on;"
+RUN_LOCALLY = "SET citus.enable_local_execution = on; SET auto_explain.log_analyze = off;"
 FEW_SHARDS = {"citus.shard_count": 4}
 # Under the last two, Citus sends over a connection what it would otherwise run in the session.
 WAYS = {
@@ -642,9 +642,9 @@ def test_an_orms_batch_counts_as_on_a_local_table(cluster, emulate):
     assert_like_local(cluster.db, "t", steps)
 
 
-@each_layout
-def test_sorted_returning(cluster, layout):
-    cluster.db.sql(MANAGED + layout)
+@pytest.mark.parametrize("name", ["by tenant", "by id", "single shard"])
+def test_sorted_returning(cluster, name):
+    cluster.db.sql(MANAGED + LAYOUTS[name])
     steps = [
         "SET citus.sort_returning = on",
         "INSERT INTO {t} (k, v) VALUES (1, 1), (2, 2) ON CONFLICT DO NOTHING",
@@ -652,7 +652,7 @@ def test_sorted_returning(cluster, layout):
         "INSERT INTO {t} (k, v) SELECT 3, 5 ON CONFLICT DO NOTHING",
         "INSERT INTO {t} (k, v) SELECT 3, 6 ON CONFLICT DO NOTHING RETURNING 'new', v",
     ]
-    if layout != LAYOUTS["by id"]:
+    if name != "by id":
         steps += ["UPDATE {t} SET id = id + 10", "UPDATE {t} SET id = id + 10 RETURNING v * 100"]
     assert_like_local(cluster.db, "t", steps)
 
