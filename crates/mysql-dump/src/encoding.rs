@@ -9,15 +9,21 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::Error;
 
-const COMPRESSED: [(&[u8], &str); 7] = [
-    (b"\x1f\x8b", "gzip"),
-    (b"PK\x03\x04", "zip"),
-    (b"BZh", "bzip2"),
-    (b"\xfd7zXZ", "xz"),
-    (b"\x28\xb5\x2f\xfd", "zstd"),
-    (b"\x04\x22\x4d\x18", "lz4"),
-    (b"7z\xbc\xaf", "7-Zip"),
-];
+/// The format in which a file that begins with these bytes is compressed.
+pub fn compression(head: &[u8]) -> Option<&'static str> {
+    Some(match head {
+        [0x1f, 0x8b, ..] => "gzip",
+        [b'P', b'K', 3, 4, ..] => "zip",
+        [b'B', b'Z', b'h', ..] => "bzip2",
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => "xz",
+        // pzstd begins with a frame that is to be skipped.
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => "zstd",
+        [0x04, 0x22, 0x4d, 0x18, ..] => "lz4",
+        [b'7', b'z', 0xbc, 0xaf, ..] => "7-Zip",
+        [0xff, 6, 0, 0, b's', b'N', b'a', b'P', b'p', b'Y', ..] => "Snappy",
+        _ => return None,
+    })
+}
 
 /// Other kinds of file, each with an offset and the bytes that stand there.
 const FOREIGN: [(usize, &[u8], &str); 7] = [
@@ -37,7 +43,7 @@ const HEAD: u64 = 512;
 pub fn text(mut file: impl Read) -> Result<impl Read, Error> {
     let mut head = Vec::new();
     file.by_ref().take(HEAD).read_to_end(&mut head)?;
-    if let Some(&(_, format)) = COMPRESSED.iter().find(|(magic, _)| head.starts_with(magic)) {
+    if let Some(format) = compression(&head) {
         return Err(Error::Compressed { format });
     }
     let has = |offset, magic| head.get(offset..).is_some_and(|it: &[u8]| it.starts_with(magic));

@@ -17,6 +17,7 @@ const DATABASE_LABELS: &[&str] = &["Database", "Source Database", "Source Schema
 pub enum Program {
     Adminer,
     Mysqldump,
+    MysqlShell,
     Navicat,
     PhpMyAdmin,
     /// One that only the saved settings keep track of.
@@ -134,6 +135,8 @@ fn program_named_in(comment: &[u8]) -> Option<Program> {
     let ends_with_any = |ends: &[&[u8]]| ends.iter().any(|end| first_line.ends_with(end));
     if has_version_after(b"MySQL dump ") || has_version_after(b"MariaDB dump ") {
         Some(Program::Mysqldump)
+    } else if has_version_after(b"MySQLShell dump ") {
+        Some(Program::MysqlShell)
     } else if has_version_after(b"Adminer ") && ends_with_any(&[b" dump"]) {
         Some(Program::Adminer)
     } else if comment.starts_with(b"Navicat ") && ends_with_any(&[b" Transfer", b" Dump SQL"]) {
@@ -149,11 +152,11 @@ fn program_named_in(comment: &[u8]) -> Option<Program> {
 
 fn database_in(header: &str) -> Option<String> {
     header.lines().find_map(|line| {
-        // mysqldump has the host on the same line.
+        // mysqldump has the host on the same line, and MySQL Shell the table too.
         let line =
             line.strip_prefix("Host:").and_then(|it| it.split_once("    ")).map_or(line, |it| it.1);
         let (label, name) = line.split_once(':')?;
-        let name = name.trim().trim_matches('`');
+        let name = name.split_once("    Table: ").map_or(name, |it| it.0).trim().trim_matches('`');
         (DATABASE_LABELS.contains(&label.trim()) && !name.is_empty()).then(|| name.to_owned())
     })
 }

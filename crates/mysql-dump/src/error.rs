@@ -19,6 +19,8 @@ pub enum Error {
     NotADump { sign: &'static str },
     #[error("the dump has {what} on line {line}")]
     Malformed { what: Fault, line: u64 },
+    #[error("the dump has table \"{table}\" in another file too, with another counter")]
+    Repeated { table: String },
     #[error("the dump has more than {limit} {what}")]
     TooLarge { what: &'static str, limit: usize },
     #[error("the dump cannot be read: {0}")]
@@ -45,6 +47,7 @@ impl Error {
             Self::Malformed { .. } => {
                 "Correct that line, or use the output of mysqldump --no-data, which is enough."
             }
+            Self::Repeated { .. } => "A folder must hold one dump. Of several, name the one file.",
             Self::NotADump { .. } | Self::TooLarge { .. } => {
                 "The output of mysqldump --no-data is all that is needed."
             }

@@ -16,10 +16,12 @@ mod envelope;
 mod error;
 mod gap;
 mod input;
+mod keys;
 mod lexer;
 mod lookout;
 mod manifest;
 pub mod names;
+mod parts;
 mod reader;
 mod routine;
 mod rows;
@@ -30,10 +32,14 @@ mod token;
 
 use std::io::Read;
 
-pub use encoding::text;
+pub use encoding::{compression, text};
 pub use error::Error;
 pub use gap::{Gap, Lack};
 pub use manifest::{ColumnType, Entry, Manifest};
+pub use parts::{Parts, created_database};
+
+/// This bounds the memory used, whatever the size of a dump or a manifest.
+const MOST_TABLES: usize = 500_000;
 
 /// What a dump says, and what it fails to say.
 #[derive(Debug, PartialEq, Eq)]
@@ -43,6 +49,14 @@ pub struct Dump {
     /// The one database that it was taken from, if only a comment says so. Such a dump can be
     /// loaded into any database, so its entries name none.
     pub origin: Option<String>,
+    /// The tables that have no AUTO_INCREMENT column, each after its database.
+    pub plain_tables: Vec<(Option<String>, String)>,
+}
+
+impl From<Manifest> for Dump {
+    fn from(manifest: Manifest) -> Self {
+        Self { manifest, gaps: Vec::new(), origin: None, plain_tables: Vec::new() }
+    }
 }
 
 /// Reads a dump in time linear in its size, and in memory linear in its number of tables. It takes

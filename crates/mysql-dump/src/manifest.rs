@@ -2,11 +2,15 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
+use serde::de::{self, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::MOST_TABLES;
 
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an object with the key \"tables\"")]
 pub struct Manifest {
+    #[serde(deserialize_with = "entries")]
     pub tables: Vec<Entry>,
 }
 
@@ -20,6 +24,51 @@ pub struct Entry {
     #[serde(default, rename = "type", skip_serializing_if = "Option::is_none")]
     pub column_type: Option<ColumnType>,
     pub next_value: u64,
+    /// MyISAM or Aria numbers each group of rows by itself, so there is no one counter.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub per_group: bool,
+}
+
+impl Entry {
+    /// Why its counter can be carried over to no table at all.
+    pub fn obstacle(&self) -> Option<String> {
+        if self.per_group {
+            Some(
+                "the id counts per group, as in MyISAM, which we cannot give; \
+                 in MySQL, an index that begins with the id gives the table one counter"
+                    .to_owned(),
+            )
+        } else {
+            let is_too_high = i64::try_from(self.next_value).is_err();
+            is_too_high.then(|| format!("counter {} is above 2^63-1", self.next_value))
+        }
+    }
+}
+
+/// Stops at the first entry that is one too many.
+fn entries<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Entry>, D::Error> {
+    struct Entries;
+
+    impl<'de> Visitor<'de> for Entries {
+        type Value = Vec<Entry>;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("a sequence")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut array: A) -> Result<Vec<Entry>, A::Error> {
+            let mut entries = Vec::new();
+            while let Some(entry) = array.next_element()? {
+                if entries.len() == MOST_TABLES {
+                    return Err(de::Error::custom(format!("more than {MOST_TABLES} tables")));
+                }
+                entries.push(entry);
+            }
+            Ok(entries)
+        }
+    }
+
+    deserializer.deserialize_seq(Entries)
 }
 
 /// A MySQL type that can be AUTO_INCREMENT.

@@ -1,6 +1,7 @@
 //! Finding the PostgreSQL name that a MySQL name became.
 
 use std::collections::{BTreeSet, HashMap};
+use std::hash::Hash;
 
 /// PostgreSQL cuts a name after this many bytes. MySQL allows 64 characters.
 const LONGEST_NAME: usize = 63;
@@ -19,13 +20,29 @@ pub enum Match<T> {
     Missing,
 }
 
+impl<T> Match<T> {
+    /// What was found, or else the reason to report. `thing` is "table" or "column".
+    pub fn or_reason(self, thing: &str) -> Result<(T, Likeness), String> {
+        let ambiguous = |how| Err(format!("ambiguous: several {thing}s have this name, {how}"));
+        match self {
+            Self::Found(item, likeness) => Ok((item, likeness)),
+            Self::Ambiguous(Likeness::SnakeCase) => ambiguous("in snake_case"),
+            Self::Ambiguous(_) => ambiguous("ignoring case"),
+            Self::Missing => Err(format!("no such {thing}")),
+        }
+    }
+}
+
 /// Things by name.
 pub struct Names<T>(HashMap<String, Vec<(String, T)>>);
 
 fn fold(name: &str) -> String {
-    let mut folded = name.to_lowercase();
-    folded.truncate(folded.floor_char_boundary(LONGEST_NAME));
-    folded
+    cut(name.to_lowercase())
+}
+
+fn cut(mut name: String) -> String {
+    name.truncate(name.floor_char_boundary(LONGEST_NAME));
+    name
 }
 
 /// Whether a word begins at the second of these characters.
@@ -86,6 +103,50 @@ impl<T> Names<T> {
             [(_, item)] => Match::Found(item, likeness),
             _ => Match::Ambiguous(likeness),
         }
+    }
+}
+
+impl<T: Copy + Eq + Hash> Names<T> {
+    /// The table that each of MySQL's became, or why there is none. Of several names that match the
+    /// same table, only one that is likelier than all others gets it.
+    pub fn assign<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<Result<T, String>> {
+        let matches: Vec<_> = names.map(|name| self.find(name).or_reason("table")).collect();
+        // For each table the best claim on it, and how many names have one as good.
+        let mut best = HashMap::new();
+        for &(table, likeness) in matches.iter().flatten() {
+            let (closest, count) = best.entry(table).or_insert((likeness, 0));
+            if likeness < *closest {
+                (*closest, *count) = (likeness, 0);
+            }
+            *count += usize::from(likeness == *closest);
+        }
+        let uncontested = |(table, likeness): (&T, Likeness)| {
+            if best[table] != (likeness, 1) {
+                return Err("ambiguous: another entry matches the same table".to_owned());
+            }
+            Ok(*table)
+        };
+        matches.into_iter().map(|it| it.and_then(uncontested)).collect()
+    }
+}
+
+/// The names under which ORMs look for the sequence of a column that has no default: first
+/// Doctrine's, which is also PostgreSQL's own, and then Hibernate's.
+pub fn of_sequences(table: &str, column: &str) -> Vec<String> {
+    let exact = [format!("{table}_{column}_seq"), format!("{table}_seq")];
+    let mut names: Vec<_> = exact.iter().flat_map(|it| [cut(it.clone()), fold(it)]).collect();
+    names.dedup();
+    names
+}
+
+/// What an import says of such a sequence, given its next value before and after. `verify` knows
+/// one that is behind by the first word.
+pub fn note_on_sequence(name: &str, before: i128, after: i128, is_dry_run: bool) -> String {
+    let subject = format!("sequence {name}, from which an ORM may draw by name,");
+    match (before < after, is_dry_run) {
+        (true, true) => format!("behind: {subject} is at {before} and has to be at {after}"),
+        (true, false) => format!("{subject} was raised from {before} to {after}"),
+        (false, _) => format!("{subject} is not the column's counter"),
     }
 }
 

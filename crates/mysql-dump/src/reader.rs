@@ -3,15 +3,12 @@
 use memchr::memmem;
 
 use crate::clause::Clause;
-use crate::envelope::Envelope;
+use crate::envelope::{Envelope, Program};
 use crate::lexer::{Event, Lexer};
 use crate::schema::Schema;
 use crate::statement::{Kind, Statement};
 use crate::token::Token;
-use crate::{Dump, Error, encoding};
-
-/// This bounds the memory used, whatever the file's size.
-const MOST_TABLES: usize = 500_000;
+use crate::{Dump, Error, MOST_TABLES, encoding};
 
 const SQL_MODE: &[&str] = &["SQL_MODE", "@@SQL_MODE"];
 
@@ -25,18 +22,38 @@ struct Reader<'a> {
 }
 
 pub fn read(lexer: Lexer<'_>) -> Result<Dump, Error> {
-    let mut reader = Reader {
-        lexer,
-        statement: Statement::default(),
-        envelope: Envelope::default(),
-        schema: Schema::default(),
-        has_mysql_ddl: false,
-    };
-    while reader.step()? {}
-    reader.finish()
+    let reader = Reader::run(lexer, None)?;
+    if reader.schema.table_count() == 0 {
+        return Err(Error::NotADump { sign: "it has no CREATE TABLE" });
+    }
+    let is_mysqls = reader.is_machine_made() || reader.has_mysql_ddl;
+    let dump = reader.schema.into_dump();
+    if dump.manifest.tables.is_empty() && !is_mysqls {
+        return Err(Error::NotADump { sign: "its tables are not in MySQL's dialect" });
+    }
+    Ok(dump)
 }
 
-impl Reader<'_> {
+/// One of a dump's several files, which need not define a table.
+pub fn read_part(lexer: Lexer<'_>, database: Option<&str>) -> Result<Schema, Error> {
+    Ok(Reader::run(lexer, database)?.schema)
+}
+
+impl<'a> Reader<'a> {
+    fn run(lexer: Lexer<'a>, database: Option<&str>) -> Result<Self, Error> {
+        let mut reader = Self {
+            lexer,
+            statement: Statement::default(),
+            envelope: Envelope::default(),
+            schema: Schema::default(),
+            has_mysql_ddl: false,
+        };
+        reader.schema.enter_database(database.map(str::to_owned));
+        while reader.step()? {}
+        reader.finish()?;
+        Ok(reader)
+    }
+
     /// Takes the lexer's next event, if there is one.
     fn step(&mut self) -> Result<bool, Error> {
         let (charset, has_custom_delimiter) =
@@ -60,7 +77,10 @@ impl Reader<'_> {
                 if header.is_new && !self.statement.is_empty() {
                     return Err(Error::Interrupted { line });
                 }
-                if header.is_new || header.database.is_some() {
+                // MySQL Shell's files may come in any order, so another's USE says nothing of this.
+                if header.is_new && self.envelope.program == Some(Program::MysqlShell) {
+                    self.schema.enter_database(None);
+                } else if header.is_new || header.database.is_some() {
                     self.schema.assume_database(header.database);
                 }
             }
@@ -113,25 +133,20 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn finish(mut self) -> Result<Dump, Error> {
+    fn is_machine_made(&self) -> bool {
+        self.lexer.is_machine_made || self.envelope.program.is_some()
+    }
+
+    fn finish(&mut self) -> Result<(), Error> {
         if self.statement.takes_semicolon(false) {
             return Err(Error::Unclosed { what: "a routine", line: self.statement.line });
         }
         // People leave out the last semicolon. Programs do not.
-        let is_machine_made = self.lexer.is_machine_made || self.envelope.program.is_some();
-        if !self.statement.is_empty() && (is_machine_made || !self.statement.looks_whole()) {
+        if !self.statement.is_empty() && (self.is_machine_made() || !self.statement.looks_whole()) {
             return Err(Error::Truncated { sign: "it ends inside a statement" });
         }
         self.end_statement()?;
-        self.envelope.finish()?;
-        if self.schema.table_count() == 0 {
-            return Err(Error::NotADump { sign: "it has no CREATE TABLE" });
-        }
-        let dump = self.schema.into_dump();
-        if dump.manifest.tables.is_empty() && !is_machine_made && !self.has_mysql_ddl {
-            return Err(Error::NotADump { sign: "its tables are not in MySQL's dialect" });
-        }
-        Ok(dump)
+        self.envelope.finish()
     }
 }
 

@@ -21,6 +21,8 @@ pub struct Schema {
     tables: Tables,
     /// These hide the tables of the same names.
     temporary: Tables,
+    /// The name in the latest `CREATE DATABASE`.
+    pub created_database: Option<String>,
 }
 
 impl Schema {
@@ -33,6 +35,23 @@ impl Schema {
         if !self.is_freshly_chosen {
             self.database = database;
         }
+    }
+
+    /// Goes on in this database, whatever came before.
+    pub fn enter_database(&mut self, database: Option<String>) {
+        (self.database, self.is_freshly_chosen) = (database, false);
+    }
+
+    /// Adds the tables of a dump's file of this number. Fails with the name of one that differs from
+    /// an earlier file's.
+    pub fn absorb(&mut self, part: Self, number: usize) -> Result<(), String> {
+        self.names_database = true;
+        for (name, table) in part.tables {
+            let mysqldump = table.mysqldump.map(|(_, line)| (number, line));
+            insert_new(&mut self.tables, name.clone(), Table { mysqldump, ..table })
+                .map_err(|_| name.1)?;
+        }
+        Ok(())
     }
 
     pub fn apply(
@@ -61,6 +80,7 @@ impl Schema {
                 self.is_freshly_chosen = false;
                 let keeps = s.eat(&["IF", "NOT", "EXISTS"]);
                 let name = self.table_name(s)?;
+                let mysqldump = mysqldump.map(|line| (0, line));
                 let table = Table { mysqldump, ..self.define(statement)? };
                 let tables = if is_temporary { &mut self.temporary } else { &mut self.tables };
                 if replaces {
@@ -75,7 +95,11 @@ impl Schema {
             ("RENAME", Some("TABLE" | "TABLES")) => self.rename(statement)?,
             ("DROP", Some(_)) => self.drop_database(statement)?,
             ("CREATE", Some("DATABASE" | "SCHEMA")) if replaces => self.drop_database(statement)?,
-            ("ALTER" | "CREATE", Some("DATABASE" | "SCHEMA")) => {}
+            ("CREATE", Some("DATABASE" | "SCHEMA")) => {
+                s.eat(&["IF", "NOT", "EXISTS"]);
+                self.created_database = s.name().ok();
+            }
+            ("ALTER", Some("DATABASE" | "SCHEMA")) => {}
             _ => return Err("text that is not SQL"),
         }
         Ok(())
@@ -93,21 +117,26 @@ impl Schema {
                     .map(|lack| Gap { database: named, lack })
             })
             .collect();
-        let entries = self.tables.into_iter().filter_map(|((database, name), table)| {
-            let column = table.column?;
-            Some(Entry {
-                database: database.filter(|_| origin.is_none()),
-                table: name,
-                column: column.name,
-                column_type: column.column_type,
-                next_value: table.next_value.unwrap_or(1).max(1),
-            })
-        });
-        let manifest = Manifest { tables: entries.collect() };
-        if manifest.tables.is_empty() {
+        let (mut entries, mut plain_tables) = (Vec::new(), Vec::new());
+        for ((database, name), table) in self.tables {
+            let (database, per_group) =
+                (database.filter(|_| origin.is_none()), table.counts_per_group());
+            match table.column {
+                Some(column) => entries.push(Entry {
+                    database,
+                    table: name,
+                    column: column.name,
+                    column_type: column.column_type,
+                    next_value: table.next_value.unwrap_or(1).max(1),
+                    per_group,
+                }),
+                None => plain_tables.push((database, name)),
+            }
+        }
+        if entries.is_empty() {
             gaps = vec![Gap { database: None, lack: Lack::Columns }];
         }
-        Dump { manifest, gaps, origin }
+        Dump { manifest: Manifest { tables: entries }, gaps, origin, plain_tables }
     }
 
     fn table_name(&mut self, clause: &mut Clause<'_>) -> Result<TableName, Fault> {

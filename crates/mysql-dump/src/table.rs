@@ -3,6 +3,7 @@
 use crate::ColumnType;
 use crate::clause::Clause;
 use crate::error::Fault;
+use crate::keys::Keys;
 use crate::token::Token;
 
 /// What starts a part of a table's definition that is no column.
@@ -19,6 +20,9 @@ pub const NOT_A_COLUMN: &[&str] = &[
     "UNIQUE",
 ];
 
+/// The engines that can number each group of rows by itself.
+const GROUPING_ENGINES: [&[u8]; 3] = [b"Aria", b"Maria", b"MyISAM"];
+
 const MISPLACED: Fault = "a definition with AUTO_INCREMENT out of place";
 
 #[derive(Clone, PartialEq, Eq)]
@@ -33,13 +37,20 @@ pub struct Table {
     /// `None` if the dump does not say.
     pub next_value: Option<u64>,
     pub has_engine: bool,
-    /// The line on which the mysqldump that it is part of begins.
-    pub mysqldump: Option<u64>,
+    /// The number of the file, and the line, where the mysqldump that it is part of begins.
+    pub mysqldump: Option<(usize, u64)>,
+    pub has_grouping_engine: bool,
+    pub keys: Keys,
 }
 
 impl Table {
     pub fn has_options(&self) -> bool {
         self.has_engine || self.next_value.is_some()
+    }
+
+    pub fn counts_per_group(&self) -> bool {
+        self.has_grouping_engine
+            && self.column.as_ref().is_some_and(|column| self.keys.only_follows(&column.name))
     }
 
     /// Takes a part of `ALTER TABLE`, other than one that renames the table.
@@ -60,7 +71,7 @@ impl Table {
             return Ok(());
         }
         if !part.eat(&["COLUMN"]) && part.starts_with_any(NOT_A_COLUMN) {
-            return check_key(part);
+            return self.define_key(part);
         }
         let _ = part.eat(&["IF", "EXISTS"]) || part.eat(&["IF", "NOT", "EXISTS"]);
         if verb == "ADD" {
@@ -82,7 +93,7 @@ impl Table {
     /// Takes the definition of a column or a key.
     pub fn define(&mut self, mut definition: Clause<'_>) -> Result<(), Fault> {
         if definition.starts_with_any(NOT_A_COLUMN) {
-            return check_key(definition);
+            return self.define_key(definition);
         }
         if !definition.tokens().iter().any(|token| token.is_any(&["AUTO_INCREMENT", "SERIAL"])) {
             return Ok(());
@@ -90,13 +101,14 @@ impl Table {
         let name = definition.name()?;
         let Some(first) = definition.next_outer() else { return Ok(()) };
         let mut counts = first.is_any(&["SERIAL", "AUTO_INCREMENT"]);
-        let (mut unsigned, mut has_second_type) = (false, false);
+        let (mut unsigned, mut has_second_type, mut is_key) = (false, false, first.is("SERIAL"));
         while let Some(token) = definition.next_outer() {
             if token.is("AUTO_INCREMENT") && gives_value(definition.peek()) {
                 return Err(MISPLACED);
             }
             counts |= token.is("AUTO_INCREMENT")
                 || token.is("SERIAL") && definition.eat(&["DEFAULT", "VALUE"]);
+            is_key |= token.is_any(&["KEY", "SERIAL", "UNIQUE"]);
             unsigned |= token.is_any(&["UNSIGNED", "ZEROFILL"]);
             has_second_type |= matches!(token, Token::Word(it) if ColumnType::new(it, false).is_some())
                 && !token.is("SERIAL");
@@ -111,12 +123,32 @@ impl Table {
         if has_second_type {
             return Err("a definition that lacks a comma between two columns");
         }
+        if is_key {
+            self.keys.add_column(&name, true);
+        }
         self.take_column(&name);
         let column = Column { name, column_type: ColumnType::new(first.text(), unsigned) };
         match self.column.replace(column) {
             Some(_) => Err("a table with a second AUTO_INCREMENT column"),
             None => Ok(()),
         }
+    }
+
+    /// After a key's columns, `AUTO_INCREMENT` belongs to something that a comma should have set apart.
+    fn define_key(&mut self, mut key: Clause<'_>) -> Result<(), Fault> {
+        let mut is_index = false;
+        let columns = loop {
+            if let Some(columns) = key.group() {
+                break columns;
+            }
+            let Some(token) = key.next_token() else { return Ok(()) };
+            is_index |= token.is_any(&["INDEX", "KEY", "UNIQUE"]);
+        };
+        if is_index {
+            self.keys.add(columns);
+        }
+        let mut rest = std::iter::from_fn(|| key.next_outer());
+        if rest.any(|token| token.is("AUTO_INCREMENT")) { Err(MISPLACED) } else { Ok(()) }
     }
 
     pub fn read_options(&mut self, mut options: Clause<'_>) -> Result<(), Fault> {
@@ -132,7 +164,13 @@ impl Table {
         }
         let mut is_stated = false;
         while let Some(token) = options.next_outer().filter(|token| !token.is("SELECT")) {
-            self.has_engine |= token.is_any(&["ENGINE", "TYPE"]);
+            if token.is_any(&["ENGINE", "TYPE"]) {
+                options.eat_symbol(b'=');
+                let engine = options.peek().map_or(&[][..], Token::text);
+                self.has_engine = true;
+                self.has_grouping_engine =
+                    GROUPING_ENGINES.iter().any(|it| it.eq_ignore_ascii_case(engine));
+            }
             if token.is("AUTO_INCREMENT") {
                 if std::mem::replace(&mut is_stated, true) {
                     return Err("a table with two AUTO_INCREMENT values");
@@ -163,11 +201,4 @@ fn gives_value(next: Option<Token<'_>>) -> bool {
 
 fn is_number(token: Token<'_>) -> bool {
     token.text().first().is_some_and(u8::is_ascii_digit)
-}
-
-/// After a key's columns, `AUTO_INCREMENT` belongs to something that a comma should have set apart.
-fn check_key(mut key: Clause<'_>) -> Result<(), Fault> {
-    while key.group().is_none() && key.next_token().is_some() {}
-    let mut rest = std::iter::from_fn(|| key.next_outer());
-    if rest.any(|token| token.is("AUTO_INCREMENT")) { Err(MISPLACED) } else { Ok(()) }
 }
