@@ -65,7 +65,7 @@ def test_every_form_of_a_source_gives_the_functions_manifest(db, tmp_path):
         (gzip.compress(SHOP.read_bytes())[:-3], "truncated"),
         (gzip.compress(SHOP.read_bytes())[:-8] + bytes(8), "checksum"),
         (SHOP.read_bytes()[:4000], "truncated"),
-        (b"\x28\xb5\x2f\xfd", "zstd"),
+        (b"\x04\x22\x4d\x18", "lz4"),
         (b"", "no CREATE TABLE"),
         (b"\nTables of the depot", "line 2"),
         (b'{"tables": [{"table": "t"}]}', "invalid manifest"),
@@ -131,12 +131,67 @@ def test_a_table_with_its_triggers_disabled_is_unmanaged(db):
 def test_counters_at_the_end_of_bigint(db):
     create(db, "t", column="id innodb_autoinc PRIMARY KEY")
     db.sql(f"INSERT INTO t VALUES ({2**63 - 1})")
-    found = report("verify", "-", db, stdin=manifest(t=2**63 - 1))
-    assert columns(found, "status", "postgres_next") == {"t": ("ok", 2**63)}
+    found = report("verify", "-", db, stdin=manifest(t=2**63 - 1), status=1)
+    assert columns(found, "status", "postgres_next") == {"t": ("exhausted", 2**63)}
     assert (
         "above 2^63-1"
         in command("import", "-", *target(db), stdin=manifest(t=2**64 - 1), status=1)[0]
     )
+
+
+@pytest.mark.parametrize(
+    ("ddl", "next_value", "status"),
+    [
+        ("", 2**31, "exhausted"),
+        ("ALTER DATABASE {} SET autoinc.auto_increment_increment = 10", 2**31 - 2, "exhausted"),
+        ("CREATE TABLE c (t smallint REFERENCES t)", 2**15, "narrow"),
+        (
+            """CREATE DOMAIN d AS smallint; CREATE TABLE c (n int, t int REFERENCES t, UNIQUE (n, t));
+            CREATE SCHEMA s; CREATE TABLE s.g (t d, n d, FOREIGN KEY (n, t) REFERENCES c (n, t))""",
+            2**15,
+            "narrow",
+        ),
+    ],
+    ids=["column", "increment", "child", "grandchild"],
+)
+def test_a_first_insert_that_would_fail(db, ddl, next_value, status):
+    create(db, "t")
+    db.sql(ddl.format(db.name))
+    for value, expected in [(next_value - 9, 0), (next_value, 1)]:
+        command("import", "-", *target(db), stdin=manifest(t=value))
+        found = report("verify", "-", db, stdin=manifest(t=value), status=expected)
+    assert columns(found, "status") == {"t": (status,)}
+    [problem] = found["problems"]
+    db.sql(problem["remedy"])
+    assert report("verify", "-", db, stdin=manifest(t=next_value))["ok"]
+
+
+def test_what_verify_says_besides_the_counters(db):
+    create(db, "t", "forgotten")
+    create(db, "late", column="id int DEFAULT nextval('forgotten_id_seq'::text)")
+    create(db, "plain", column="n int DEFAULT 1")
+    dump = "CREATE TABLE t (id SERIAL) AUTO_INCREMENT=9; CREATE TABLE lost (n int);"
+    command("import", "-", *target(db), stdin=dump, PGOPTIONS="-c autoinc.persistent=off")
+    output, complaints = command("verify", "-", *target(db), stdin=dump)
+    assert output.startswith("Source: a dump in standard input\nTarget: PostgreSQL ")
+    assert "counters only" in output and "ready" not in output
+    assert [line for line in complaints.splitlines() if not line.startswith("hint: ")] == [
+        "warning: schema public has no match for these tables: lost",
+        "warning: these counters are volatile, so a restart would undo the import: t",
+        "warning: the source does not mention a counter for these serial tables: forgotten, late",
+        "warning: no table with an id has a row, although MySQL has given out ids",
+    ]
+
+
+def test_an_id_that_counts_per_group_is_turned_down(db):
+    create(db, "t")
+    dump = "CREATE TABLE t (g int, id int AUTO_INCREMENT, KEY (g, id)) ENGINE=MyISAM"
+    dump += " AUTO_INCREMENT=2;"
+    for verb in ("import", "verify"):
+        for options in ([], ["--sequences-only"]):
+            output, _ = command(verb, "-", *target(db), *options, stdin=dump, status=1)
+            assert "counts per group" in output
+    assert db.sql("SELECT count(*) FROM autoinc.tables") == "0"
 
 
 @pytest.mark.parametrize("name", ["ansi-mode-has-no-counters.sql", "skip-opt-has-no-columns.sql"])
@@ -202,9 +257,30 @@ def test_an_interrupted_import_is_run_again(db):
     holder("COMMIT")
     leftover = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'innodb-autoinc'"
     wait_until(lambda: session(leftover) == 0, "the server has noticed")
-    assert "100 unmanaged" in command("verify", "-", *target(db), stdin=source, status=1)[0]
-    assert "100 attached, 200 unchanged" in command("import", "-", *target(db), stdin=source)[0]
+    done = session("SELECT count(*) FROM autoinc.tables")
+    assert 200 <= done < 300
+    assert f"{done} ok" in command("verify", "-", *target(db), stdin=source, status=1)[0]
+    assert f"{done} unchanged" in command("import", "-", *target(db), stdin=source)[0]
     assert "300 ok" in command("verify", "-", *target(db), stdin=source)[0]
+
+
+def test_a_busy_table_holds_up_no_other(db, tmp_path):
+    session, holder = db.session(), db.session()
+    (tmp_path / "manifest").write_text(create_many(session, 3))
+    arguments = ["import", tmp_path / "manifest", *target(db)]
+    holder("BEGIN; INSERT INTO t2 DEFAULT VALUES")
+    options = {"stderr": subprocess.PIPE, "env": environment({}), "text": True}
+    with subprocess.Popen([COMMAND, *arguments], **options) as process:
+        try:
+            assert 'table "t2" is busy' in process.stderr.readline()
+            wait_until(lambda: session("SELECT count(*) FROM autoinc.tables") == 2, "t3 is done")
+            assert session("INSERT INTO t1 DEFAULT VALUES RETURNING id") == 2
+            # The user's own limit still holds.
+            complaints = command(*arguments, status=2, PGOPTIONS="-c lock_timeout=50")[1]
+            assert "lock timeout" in complaints
+        finally:
+            holder("COMMIT")
+    assert (process.returncode, session("SELECT autoinc.next_value('t2')")) == (0, 3)
 
 
 @pytest.mark.once

@@ -1,6 +1,9 @@
 """innodb-autoinc with a live server for its source."""
 
 import json
+import socket
+import struct
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote
 
 import pytest
@@ -118,6 +121,39 @@ def test_errors(mysql):
         (f"mysql://root@127.0.0.1:{free_port()}/depot", "refused"),
     ]:
         assert cause in command("manifest", url, status=2)[1]
+
+
+def test_ed25519():
+    with mariadb() as server:
+        server.sql(
+            """CREATE DATABASE d; CREATE TABLE d.t (id SERIAL) AUTO_INCREMENT=7;
+            INSTALL SONAME 'auth_ed25519';
+            GRANT SELECT ON d.* TO ann@localhost IDENTIFIED VIA ed25519 USING PASSWORD('pw')"""
+        )
+        url = f"mysql://ann@127.0.0.1:{server.port}/d"
+        assert counters(url, MYSQL_PWD="pw") == {"t": 7}
+        for password in ("", "wrong"):
+            assert "Access denied" in command("manifest", url, status=2, MYSQL_PWD=password)[1]
+        assert on_terminal("manifest", url, typed="pw")[0] == 0
+
+
+def test_an_answer_that_the_driver_does_not_expect():
+    """A greeting, and then an empty packet where the login's outcome should be."""
+    greeting = b"\x0a8.0.0\0" + bytes(4) + b"12345678\0" + struct.pack("<HBHH", 0x8200, 8, 0, 0)
+    greeting += bytes(11) + b"123456789012\0"
+
+    def serve(listener):
+        with listener.accept()[0] as client:
+            client.sendall(struct.pack("<I", len(greeting)) + greeting)
+            client.recv(4096)
+            client.sendall(b"\0\0\0\2")
+
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(1) as pool:
+        listener.settimeout(60)
+        pool.submit(serve, listener)
+        url = f"mysql://ann@127.0.0.1:{listener.getsockname()[1]}/d?ssl-mode=DISABLED"
+        complaints = command("manifest", url, status=2)[1]
+    assert complaints.startswith("error: ") and "panicked" not in complaints
 
 
 def test_tls_and_socket(certificate):

@@ -1,4 +1,6 @@
-"""innodb-autoinc logs in to PostgreSQL as libpq would, and prints no password."""
+"""innodb-autoinc logs in to PostgreSQL through libpq, and prints no password."""
+
+import socket
 
 import pytest
 
@@ -50,7 +52,6 @@ def test_where_parameters_come_from(guarded, tmp_path):
     log_in(f"postgresql://postgres@/postgres?host={guarded.directory}&port={port}")
     log_in(f"postgres://plain@127.0.0.1:{free_port()},127.0.0.1:{port}/postgres")
     assert "password authentication failed" in log_in(url, 2, PGPASSWORD="s3")
-    assert "not supported" in log_in("postgres", 2, PGREQUIREAUTH="md5", **variables)
 
     (tmp_path / ".pg_service.conf").write_text(
         f"[old]\nport=1\n[new]\nport={port}\ndbname=postgres\n"
@@ -71,6 +72,18 @@ def test_where_parameters_come_from(guarded, tmp_path):
     assert status == 0 and "1 ok" in shown and "s3" not in shown
 
 
+def test_what_psql_refuses_and_what_it_takes(guarded, tmp_path):
+    common = "user=plain dbname=postgres"
+    place = f"host=127.0.0.1\nport={guarded.port}\n"
+    (tmp_path / ".pg_service.conf").write_text(f"[typo]\n{place}sslmode: require\n[a] # b\n{place}")
+    assert "syntax error" in log_in(f"{common} service=typo", 2, HOME=tmp_path)
+    log_in(f"{common} service=a target_session_attrs=primary", HOME=tmp_path)
+    log_in(f"{common} service=a", 2, HOME=tmp_path, PGREQUIRESSL=1)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        ports = f"{silent.getsockname()[1]},{guarded.port}"
+        log_in(f"{common} host=127.0.0.1,127.0.0.1 port={ports} connect_timeout=2")
+
+
 def test_tls(guarded, certificate):
     common = f"hostaddr=127.0.0.1 port={guarded.port} dbname=postgres"
     trusted = f"sslrootcert={certificate}"
@@ -85,7 +98,6 @@ def test_tls(guarded, certificate):
         (2, "user=localhost"),
         (2, "user=mover sslmode=disable"),
         (2, "user=mover sslmode=verify-ca"),
-        (2, "user=mover sslrootcert=system host=localhost"),
         (2, f"user=mover sslmode=verify-full {trusted}"),
     ]:
         log_in(f"{common} {parameters}", status, PGPASSWORD=PASSWORD)
@@ -101,6 +113,8 @@ def test_tls(guarded, certificate):
         ["mysql://ann:s3cret@127.0.0.1/shop"],
         ["verify", "-", "--json=postgresql://ann:s3cret@127.0.0.1/shop"],
         ["verify", "-", "--to", "mysql://ann:s3cret@127.0.0.1/shop"],
+        ["verify", "-", "--to", "postgresql://ann:s3cret/shop"],
+        ["verify", "-", "--to", "postgresql://ann:s3%cret@127.0.0.1/shop"],
         ["verify", "-", "--to", "password=my s3cret=x"],
     ],
 )

@@ -17,15 +17,16 @@ pub enum Command {
     Manifest(SourceArguments),
     /// Manage those columns in PostgreSQL, and raise their counters to MySQL's
     Import(ImportArguments),
-    /// Check that every table is managed and none is behind MySQL; changes nothing
-    Verify(TransferArguments),
+    /// Check the counters, or with --cut-over the rows and settings too; changes nothing
+    Verify(VerifyArguments),
 }
 
 #[derive(Args)]
 pub struct SourceArguments {
-    /// mysql://USER@HOST:PORT/DATABASE, a dump (plain or gzip), a manifest, or - for standard input
+    /// mysql://USER@HOST:PORT/DATABASE, a dump (a file or a folder), a manifest, or - for standard input
     ///
-    /// MySQL's password comes from the URL, from MYSQL_PWD, or from a prompt.
+    /// A file may be compressed with gzip, bzip2, xz or zstd. MySQL's password comes from the URL,
+    /// from MYSQL_PWD, or from a prompt.
     pub source: OsString,
     /// The MySQL database to take, from a source that has several
     #[arg(long, value_name = "NAME")]
@@ -44,6 +45,9 @@ pub struct TransferArguments {
     /// The schema that holds the tables [default: the one named after MySQL's database, or public]
     #[arg(long, value_name = "NAME")]
     pub schema: Option<String>,
+    /// Work on plain sequences, for a server that cannot have the extension
+    #[arg(long)]
+    pub sequences_only: bool,
     /// Print the report as JSON
     #[arg(long)]
     pub json: bool,
@@ -57,8 +61,17 @@ pub struct ImportArguments {
     #[arg(long)]
     pub dry_run: bool,
     /// First run the ALTER DATABASE lines that match a live server's settings
-    #[arg(long)]
+    #[arg(long, conflicts_with = "sequences_only")]
     pub apply_settings: bool,
+}
+
+#[derive(Args)]
+pub struct VerifyArguments {
+    #[command(flatten)]
+    pub transfer: TransferArguments,
+    /// Also compare every table's rows and ids, and the settings; needs a mysql:// source
+    #[arg(long)]
+    pub cut_over: bool,
 }
 
 /// A usage error quotes arguments, so it has to go the way of other errors, which hides passwords.

@@ -3,22 +3,38 @@
 //! Only the whole manifest shows which names are ambiguous, and only short transactions fit in the
 //! server's lock table. Importing lowers nothing, so after an interruption it is simply run again.
 
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::thread;
+use std::time::{Duration, Instant};
+
 use anyhow::{Context, Result, ensure};
 use autoinc_mysql_dump::{Entry, Manifest};
-use postgres::error::SqlState;
 use serde::Serialize;
 
-use crate::Outcome;
 use crate::arguments::ImportArguments;
-use crate::output::{self, cell};
+use crate::output::{self, Heading, cell};
 use crate::settings::Setting;
-use crate::target::{self, Line, Target};
+use crate::target::{self, Line, Target, libpq};
+use crate::{Outcome, source};
 
 const TABLES_PER_TRANSACTION: usize = 200;
 
+/// How long a transaction waits for one table while it keeps the writers of others out.
+const WAIT_IN_COMPANY: Duration = Duration::from_millis(500);
+/// And for its only table. Autovacuum gives way after `deadlock_timeout`, which is usually 1 s.
+const WAIT_ALONE: Duration = Duration::from_secs(2);
+/// Lets through the writers who have queued behind us.
+const PAUSE: Duration = Duration::from_secs(1);
+
+const LOCK_TABLE_FULL: &str = "53200";
+const LOCK_NOT_AVAILABLE: &str = "55P03";
+const DEADLOCK: &str = "40P01";
+
 #[derive(Serialize)]
 struct Report {
-    schema: String,
+    #[serde(flatten)]
+    heading: Heading,
     dry_run: bool,
     mysql_version: Option<String>,
     settings: Vec<String>,
@@ -28,20 +44,24 @@ struct Report {
 }
 
 pub fn run(arguments: &ImportArguments) -> Result<Outcome> {
-    let (source, mut target) = target::open(&arguments.transfer)?;
     ensure!(
-        source.settings.is_some() || !arguments.apply_settings,
+        !arguments.apply_settings || source::url(&arguments.transfer.from)?.is_some(),
         "--apply-settings needs a mysql:// source: a file does not tell the server's settings"
     );
-    let settings = source.settings.as_ref().map_or(Ok(Vec::new()), |it| target.needed(it))?;
+    let (source, mut target, heading) = target::open(&arguments.transfer)?;
+    let mysql = source.server().map(|server| &server.settings);
+    let settings = match mysql {
+        Some(mysql) if target.has_extension() => target.needed(mysql)?,
+        _ => Vec::new(),
+    };
     let mut report = Report {
-        schema: target.schema.clone(),
+        heading,
         dry_run: arguments.dry_run,
-        mysql_version: source.settings.as_ref().map(|it| it.version.clone()),
-        settings: target.alter_database(&settings)?,
+        mysql_version: mysql.map(|it| it.version.clone()),
+        settings: settings.iter().map(|it| target.alter_database(&it.assignment())).collect(),
         settings_applied: arguments.apply_settings && !arguments.dry_run,
         warnings: source.warnings(),
-        tables: target.plan(&source.manifest)?,
+        tables: target.plan(source.manifest())?,
     };
     if report.settings_applied {
         target.execute(&report.settings).context("cannot apply the settings")?;
@@ -49,7 +69,7 @@ pub fn run(arguments: &ImportArguments) -> Result<Outcome> {
     if !arguments.dry_run {
         // ALTER DATABASE does not reach a session that is already open.
         let in_force = if report.settings_applied { &settings[..] } else { &[] };
-        carry_out(&mut target, &source.manifest, &mut report.tables, in_force)?;
+        carry_out(&mut target, source.manifest(), &mut report.tables, in_force)?;
     }
     if arguments.transfer.json { output::json(&report) } else { report.print() }?;
     let is_whole = !source.lacks_counters() && !report.tables.iter().any(Line::is_skipped);
@@ -57,6 +77,9 @@ pub fn run(arguments: &ImportArguments) -> Result<Outcome> {
 }
 
 /// Replaces each line of the plan with what came of it.
+///
+/// A batch that cannot have its locks is halved. A table that is busy thus comes to be alone, and is
+/// then tried again after all others, for as long as the session's own `lock_timeout` allows.
 fn carry_out(
     target: &mut Target,
     manifest: &Manifest,
@@ -65,20 +88,53 @@ fn carry_out(
 ) -> Result<()> {
     let mut work: Vec<_> =
         manifest.tables.iter().zip(plan).filter(|(_, line)| !line.is_skipped()).collect();
-    let total = work.len();
+    let (total, patience) = (work.len(), target.patience()?.unwrap_or(Duration::MAX));
     let bar = output::table_progress("importing", total);
+    // Parts of `work`. One that is a busy table has the time when we began to wait for it.
+    let mut queue: VecDeque<(Range<usize>, Option<Instant>)> = [(0..total, None)].into();
     let (mut done, mut size) = (0, TABLES_PER_TRANSACTION);
-    while done < total {
-        let batch = &mut work[done..total.min(done + size)];
+    while let Some((range, waits_since)) = queue.pop_front() {
+        if range.is_empty() {
+            continue;
+        }
+        let Range { start, end } = range;
+        let end = end.min(start + size);
+        queue.push_front((end..range.end, None));
+        if waits_since.is_some() {
+            thread::sleep(PAUSE);
+        }
+
+        let (batch, since) = (&mut work[start..end], waits_since.unwrap_or_else(Instant::now));
         let tables = batch.iter().map(|(entry, line)| as_matched(entry, line)).collect();
-        match target.import(&Manifest { tables }, settings) {
+        let wait = if batch.len() == 1 { WAIT_ALONE } else { WAIT_IN_COMPANY };
+        let error = match target.import(&Manifest { tables }, settings, wait.min(patience)) {
             Ok(lines) => {
                 batch.iter_mut().zip(lines).for_each(|((_, planned), line)| **planned = line);
                 done += batch.len();
                 bar.set_position(done as u64);
+                continue;
             }
-            Err(error) if batch.len() > 1 && took_too_many_locks(&error) => size = batch.len() / 2,
-            Err(error) => {
+            Err(error) => error,
+        };
+        let code = error.downcast_ref().map_or("", |it: &libpq::Error| &it.code);
+        match (code, &*batch) {
+            // Partitions can fill the lock table.
+            (LOCK_TABLE_FULL, [_, _, ..]) => {
+                size = batch.len() / 2;
+                queue.push_front((start..end, None));
+            }
+            (LOCK_NOT_AVAILABLE | DEADLOCK, [_, _, ..]) => {
+                let middle = start.midpoint(end);
+                queue.push_front((middle..end, None));
+                queue.push_front((start..middle, None));
+            }
+            (LOCK_NOT_AVAILABLE | DEADLOCK, [(_, line)]) if since.elapsed() < patience => {
+                if waits_since.is_none() {
+                    bar.suspend(|| warn_of_wait(&line.table_name));
+                }
+                queue.push_back((start..end, Some(since)));
+            }
+            _ => {
                 let stopped = format!("stopped after {done} of {total} tables (safe to run again)");
                 return Err(error.context(stopped));
             }
@@ -87,23 +143,25 @@ fn carry_out(
     Ok(())
 }
 
+fn warn_of_wait(table: &str) {
+    output::warning(format_args!(
+        "table \"{}\" is busy, and will be tried again until it is free\n\
+         hint: pg_locks shows the transaction that holds it. The import is safe to interrupt.",
+        output::printable(table)
+    ));
+}
+
 /// The entry under PostgreSQL's names, which match in any batch as they did in the plan.
 fn as_matched(entry: &Entry, line: &Line) -> Entry {
     let (table, column) = (line.table_name.clone(), line.column_name.clone());
     Entry { database: None, table, column, ..*entry }
 }
 
-/// Partitions can fill the lock table, and an application at work can deadlock with a batch.
-fn took_too_many_locks(error: &anyhow::Error) -> bool {
-    let code = error.downcast_ref().and_then(postgres::Error::code);
-    code.is_some_and(|it| [SqlState::OUT_OF_MEMORY, SqlState::T_R_DEADLOCK_DETECTED].contains(it))
-}
-
 impl Report {
     fn print(&self) -> Result<()> {
         let head = ["table", "column", "action", "next before", "next after", "maximum", "reason"];
         let rows = self.tables.iter().map(|line| {
-            [
+            vec![
                 line.table_name.clone(),
                 line.column_name.clone(),
                 line.action.clone(),
@@ -113,11 +171,12 @@ impl Report {
                 line.reason.clone().unwrap_or_default(),
             ]
         });
-        output::table(head, rows)?;
+        output::table(&head, rows)?;
         let tally = output::tally(self.tables.iter().map(|line| &line.action[..]));
         let caveat = if self.dry_run { " This was a dry run: nothing has changed." } else { "" };
-        output::text(&format!("\nSchema {}: {tally}.{caveat}", self.schema))?;
-        let Some(version) = &self.mysql_version else { return Ok(()) };
+        output::text(&format!("\nSchema {}: {tally}.{caveat}", self.heading.schema))?;
+        let version = self.mysql_version.as_ref().filter(|_| !self.settings.is_empty());
+        let Some(version) = version else { return Ok(()) };
         let state = if self.settings_applied {
             "They have been applied, and hold for new sessions"
         } else {

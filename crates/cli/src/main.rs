@@ -1,8 +1,9 @@
 //! `innodb-autoinc`: carries MySQL's counters over to PostgreSQL. docs/command.md is its manual.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod arguments;
+mod ids;
 mod import;
 mod output;
 mod password;
@@ -12,10 +13,10 @@ mod target;
 mod url;
 mod verify;
 
-use std::io;
-use std::process::ExitCode;
+use std::process::{self, ExitCode};
+use std::{io, panic};
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 
 use crate::arguments::Command;
 use crate::source::Source;
@@ -30,6 +31,16 @@ pub enum Outcome {
 const ERROR: u8 = 2;
 
 fn main() -> ExitCode {
+    // MySQL's driver panics over some answers that it does not expect.
+    panic::set_hook(Box::new(|info| {
+        let cause = info.payload_as_str().unwrap_or("an unknown cause");
+        let place = info.location().map_or_else(String::new, ToString::to_string);
+        output::error(&anyhow!(
+            "the command cannot go on: {cause} ({place})\n\
+             hint: Check that the source is MySQL or MariaDB. If so, please report this."
+        ));
+        process::exit(ERROR.into())
+    }));
     match arguments::parse().and_then(run) {
         Ok(outcome) => ExitCode::from(outcome as u8),
         Err(error) => {
@@ -48,7 +59,7 @@ fn run(command: Command) -> Result<Outcome> {
         Command::Manifest(arguments) => {
             let source = Source::read(&arguments)?;
             source.warnings().iter().for_each(output::warning);
-            output::json(&source.manifest)?;
+            output::json(source.manifest())?;
             Ok(Outcome::AllWell)
         }
         Command::Import(arguments) => import::run(&arguments),

@@ -1,6 +1,6 @@
 //! Reports on standard output; warnings, errors and progress on standard error.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::io::{self, BufWriter, Write};
 
 use anyhow::Result;
@@ -10,6 +10,44 @@ use tabwriter::TabWriter;
 
 use crate::password;
 
+/// What every report begins with.
+#[derive(Serialize)]
+pub struct Heading {
+    pub source: Side,
+    pub target: Side,
+    pub schema: String,
+    /// What `--sequences-only` does not give.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub limits: Option<&'static str>,
+}
+
+#[derive(Serialize)]
+pub struct Side {
+    /// Or the file that stands for one.
+    pub server: String,
+    pub databases: Vec<String>,
+}
+
+impl Heading {
+    pub fn print(&self) -> Result<()> {
+        let Self { source, target, schema, limits } = self;
+        let lines = [format!("Source: {source}"), format!("Target: {target}, schema {schema}")];
+        lines.iter().try_for_each(|line| text(&printable(line)))?;
+        limits.iter().try_for_each(|line| text(line))?;
+        text("")
+    }
+}
+
+impl Display for Side {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.databases[..] {
+            [] => write!(f, "{}", self.server),
+            [database] => write!(f, "{}, database {database}", self.server),
+            several => write!(f, "{}, databases {}", self.server, several.join(", ")),
+        }
+    }
+}
+
 pub fn json(report: &impl Serialize) -> Result<()> {
     text(&serde_json::to_string_pretty(report)?)
 }
@@ -18,13 +56,11 @@ pub fn text(text: &str) -> Result<()> {
     Ok(writeln!(io::stdout(), "{text}")?)
 }
 
-pub fn table<const N: usize>(
-    head: [&str; N],
-    rows: impl Iterator<Item = [String; N]>,
-) -> Result<()> {
+pub fn table(head: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Result<()> {
     let mut aligned = TabWriter::new(Vec::new());
-    for row in [head.map(str::to_owned)].into_iter().chain(rows) {
-        writeln!(aligned, "{}", row.map(|cell| printable(&cell)).join("\t"))?;
+    for row in [head.iter().map(|&it| it.to_owned()).collect()].into_iter().chain(rows) {
+        let cells: Vec<_> = row.iter().map(|cell| printable(cell)).collect();
+        writeln!(aligned, "{}", cells.join("\t"))?;
     }
     let mut stdout = BufWriter::new(io::stdout().lock());
     for line in String::from_utf8(aligned.into_inner()?)?.lines() {
@@ -47,7 +83,7 @@ pub fn tally<'a>(words: impl Iterator<Item = &'a str>) -> String {
 }
 
 /// A name may hold anything, also what would break the table or steer the terminal.
-fn printable(text: &str) -> String {
+pub fn printable(text: &str) -> String {
     let escape =
         |it: char| if it.is_control() { it.escape_default().to_string() } else { it.into() };
     text.chars().map(escape).collect()
@@ -58,12 +94,7 @@ pub fn warning(message: impl Display) {
 }
 
 pub fn error(error: &anyhow::Error) {
-    let is_wrapper = |cause: &&(dyn std::error::Error + 'static)| {
-        cause.downcast_ref::<postgres::Error>().is_some_and(|it| it.as_db_error().is_some())
-    };
-    let causes: Vec<_> =
-        error.chain().filter(|it| !is_wrapper(it)).map(|it| it.to_string()).collect();
-    complain("error", &causes.join(": "));
+    complain("error", &format!("{error:#}"));
 }
 
 fn complain(level: &str, message: &str) {

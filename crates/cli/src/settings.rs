@@ -36,7 +36,19 @@ pub struct Setting {
 }
 
 impl Settings {
-    /// `autoinc.emulate` comes first.
+    /// As in "MariaDB 10.11.6".
+    pub fn product(&self) -> String {
+        let name = if self.flavour == Flavour::MariaDb { "MariaDB" } else { "MySQL" };
+        let version = self.version.strip_prefix("5.5.5-").unwrap_or(&self.version);
+        format!("{name} {}", version.split('-').next().unwrap_or_default())
+    }
+
+    /// Those that the server itself has: its kind, lock mode, increment, offset and mode for zero.
+    pub fn own(&self) -> impl Iterator<Item = Setting> {
+        self.translate().into_iter().take(5)
+    }
+
+    /// `autoinc.emulate` comes first, and those that only follow from the server's kind last.
     pub fn translate(&self) -> Vec<Setting> {
         let (emulate, usual_lock_mode) = match self.flavour {
             Flavour::Mysql57 => ("'mysql-5.7'", 1),
@@ -61,6 +73,11 @@ impl Settings {
 }
 
 impl Setting {
+    /// Its value without quotes.
+    pub fn text(&self) -> &str {
+        self.value.trim_matches('\'')
+    }
+
     pub fn assignment(&self) -> String {
         format!("{} = {}", self.name, self.value)
     }

@@ -1,5 +1,5 @@
-//! Splits a connection URL. The `url` crate refuses PostgreSQL's lists of hosts, and takes part of
-//! a password with a bare `/` or `#` for a host's name, which an error would then print.
+//! Splits a connection URL. The `url` crate and libpq take part of a password with a bare `/` for a
+//! host's name or a port, which an error would then print.
 
 use anyhow::{Context, Result, ensure};
 use percent_encoding::percent_decode_str;
@@ -9,13 +9,13 @@ use percent_encoding::percent_decode_str;
 pub struct Url {
     pub user: String,
     pub password: String,
-    /// Each with its port.
-    pub hosts: Vec<(String, String)>,
+    pub host: String,
+    pub port: Option<u16>,
     pub database: String,
     pub parameters: Vec<(String, String)>,
 }
 
-const ADVICE: &str = "hint: In a password, write ? as %3F, @ as %40 and % as %25.";
+pub const ADVICE: &str = "hint: In a password, write ? as %3F, @ as %40 and % as %25.";
 
 impl Url {
     /// `None` unless `text` has one of these schemes.
@@ -24,12 +24,11 @@ impl Url {
             return Ok(None);
         };
         let (rest, query) = split(rest, '?');
-        let (account, rest) = match rest.rsplit_once('@') {
-            Some((account, rest)) if !split(account, ':').0.contains('/') => (account, rest),
-            _ => ("", rest),
-        };
+        let (account, rest) = split_account(rest);
         ensure!(!(account.is_empty() && is_cut_password(rest, query)), "invalid URL\n{ADVICE}");
-        let ((user, password), (hosts, database)) = (split(account, ':'), split(rest, '/'));
+        let ((user, password), (host, database)) = (split(account, ':'), split(rest, '/'));
+        ensure!(!host.contains(','), "a MySQL URL can name only one host");
+        let (host, port) = host_and_port(host)?;
         let parameters = query.split('&').filter(|it| !it.is_empty()).map(|parameter| {
             let (name, value) =
                 parameter.split_once('=').context("a URL parameter has no value")?;
@@ -38,11 +37,23 @@ impl Url {
         Ok(Some(Self {
             user: decode(user)?,
             password: decode(password)?,
-            hosts: hosts.split(',').map(host_and_port).collect::<Result<_>>()?,
+            host,
+            port,
             database: decode(database)?,
             parameters: parameters.collect::<Result<_>>()?,
         }))
     }
+}
+
+/// What follows a URL's scheme, with an escape for each `/` and `@` in its user and password.
+pub fn with_account_escaped(rest: &str) -> String {
+    let (account, _) = split_account(split(rest, '?').0);
+    account.replace('/', "%2F").replace('@', "%40") + &rest[account.len()..]
+}
+
+fn split_account(text: &str) -> (&str, &str) {
+    let parts = text.rsplit_once('@').filter(|(account, _)| !split(account, ':').0.contains('/'));
+    parts.unwrap_or(("", text))
 }
 
 /// Whether the `?` between these two may stand in a password, as in `ann:12?34@host`.
@@ -50,13 +61,13 @@ fn is_cut_password(before: &str, after: &str) -> bool {
     before.contains(':') && !before.contains('/') && after.contains('@')
 }
 
-fn host_and_port(text: &str) -> Result<(String, String)> {
+fn host_and_port(text: &str) -> Result<(String, Option<u16>)> {
     let (host, port) = match text.strip_prefix('[').and_then(|it| it.split_once(']')) {
         Some((address, rest)) => (address, rest.strip_prefix(':').unwrap_or(rest)),
         None => split(text, ':'),
     };
     ensure!(port.is_empty() || port.parse::<u16>().is_ok(), "invalid port in a URL\n{ADVICE}");
-    Ok((decode(host)?, port.to_owned()))
+    Ok((decode(host)?, port.parse().ok()))
 }
 
 fn split(text: &str, separator: char) -> (&str, &str) {
@@ -73,17 +84,17 @@ mod tests {
     use super::Url;
 
     fn parts(text: &str) -> String {
-        let Url { user, password, hosts, database, parameters } =
+        let Url { user, password, host, port, database, parameters } =
             Url::parse(text, &["db"]).unwrap().unwrap();
-        format!("{user}|{password}|{hosts:?}|{database}|{parameters:?}").replace('"', "")
+        format!("{user}|{password}|{host}|{port:?}|{database}|{parameters:?}").replace('"', "")
     }
 
     #[test]
     fn parts_are_found_and_decoded() {
-        assert_eq!(parts("db://"), "||[(, )]||[]");
-        assert_eq!(parts("db://a:1/#@%3F@h:5/d%20b"), "a|1/#@?|[(h, 5)]|d b|[]");
-        assert_eq!(parts("db://[::1]:5,%2Ftmp/d?u=a@b"), "||[(::1, 5), (/tmp, )]|d|[(u, a@b)]");
-        assert_eq!(parts("db:///d@b"), "||[(, )]|d@b|[]");
+        assert_eq!(parts("db://"), "|||None||[]");
+        assert_eq!(parts("db://a:1/#@%3F@h:5/d%20b"), "a|1/#@?|h|Some(5)|d b|[]");
+        assert_eq!(parts("db://[::1]:5/d?u=a@b"), "||::1|Some(5)|d|[(u, a@b)]");
+        assert_eq!(parts("db:///d@b"), "|||None|d@b|[]");
     }
 
     #[test]

@@ -10,8 +10,10 @@ use crate::password;
 use crate::url::Url;
 
 const DEFAULT_PORT: u16 = 3306;
-/// For the connection and for each answer. Only definitions are read, so none should take long.
+/// For the connection and for each answer. Definitions and settings never take long.
 const PATIENCE: Duration = Duration::from_secs(60);
+/// Told this, the driver does not ask the server, whose `sql_select_limit` could leave it unanswered.
+const LARGEST_PACKET: usize = 64 << 20;
 
 /// The `mysql` client's `--ssl-mode`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,10 +31,14 @@ struct Login {
     authority: Option<PathBuf>,
 }
 
-pub fn connect(url: Url) -> Result<Conn> {
-    let [(host, port)] = &url.hosts[..] else { bail!("a MySQL URL can name only one host") };
-    let host = if host.is_empty() { "localhost" } else { host };
-    let port = port.parse().unwrap_or(DEFAULT_PORT);
+/// Also returns the options that worked, and where the server is.
+pub fn connect(url: Url) -> Result<(Conn, OptsBuilder, String)> {
+    let host = match &url.host[..] {
+        "" => "localhost".to_owned(),
+        address if address.contains(':') => format!("[{address}]"),
+        name => name.to_owned(),
+    };
+    let port = url.port.unwrap_or(DEFAULT_PORT);
     let (mut user, mut password) = (url.user, url.password);
     let (mut socket, mut mode, mut authority) = (None, None, None);
     for (name, value) in url.parameters {
@@ -56,14 +62,11 @@ pub fn connect(url: Url) -> Result<Conn> {
     }
     let place = socket.clone().unwrap_or_else(|| format!("{host}:{port}"));
     let options = OptsBuilder::new()
-        .ip_or_hostname(Some(if host.contains(':') {
-            format!("[{host}]")
-        } else {
-            host.to_owned()
-        }))
+        .ip_or_hostname(Some(host))
         .tcp_port(port)
         .socket(socket)
         .prefer_socket(false)
+        .max_allowed_packet(Some(LARGEST_PACKET))
         .user(Some(&user))
         .db_name(Some(url.database))
         .tcp_connect_timeout(Some(PATIENCE))
@@ -78,25 +81,28 @@ pub fn connect(url: Url) -> Result<Conn> {
     {
         outcome = login.attempt(&typed);
     }
-    outcome.map_err(plain).with_context(|| format!("cannot connect to MySQL at {place}"))
+    let (connection, options) =
+        outcome.map_err(plain).with_context(|| format!("cannot connect to MySQL at {place}"))?;
+    Ok((connection, options, place))
 }
 
 impl Login {
-    fn attempt(&self, password: &str) -> mysql::Result<Conn> {
+    fn attempt(&self, password: &str) -> mysql::Result<(Conn, OptsBuilder)> {
+        let open = |options: OptsBuilder| Ok((Conn::new(options.clone())?, options));
         let options = self.options.clone().pass(Some(password).filter(|it| !it.is_empty()));
         if self.mode == SslMode::Disabled {
-            return Conn::new(options);
+            return open(options);
         }
         let tls = SslOpts::default()
             .with_root_cert_path(self.authority.clone())
             .with_danger_accept_invalid_certs(self.mode < SslMode::VerifyCa)
             .with_danger_skip_domain_validation(self.mode < SslMode::VerifyIdentity);
-        match Conn::new(options.clone().ssl_opts(tls)) {
+        match open(options.clone().ssl_opts(tls)) {
             // Some builds of 5.7 offer only versions of TLS that nobody accepts any more.
             Err(Error::DriverError(DriverError::TlsNotSupported) | Error::TlsError(_))
                 if self.mode == SslMode::Preferred =>
             {
-                Conn::new(options)
+                open(options)
             }
             outcome => outcome,
         }

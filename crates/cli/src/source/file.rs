@@ -6,13 +6,11 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
 use autoinc_mysql_dump::{Error, Manifest};
-use flate2::bufread::MultiGzDecoder;
+use indicatif::ProgressBar;
 
-use super::Source;
+use super::{Kind, Source, compression, folder};
 use crate::output;
 
-const GZIP: &[u8] = b"\x1f\x8b";
-const BUFFER: usize = 128 << 10;
 /// Enough to get past the white space in front of a manifest.
 const HEAD: u64 = 4096;
 
@@ -20,43 +18,44 @@ const WITH_LENGTH: &str = "reading {wide_bar} {percent}% of {total_bytes}, {eta}
 const WITHOUT_LENGTH: &str = "reading {spinner} {bytes}, {bytes_per_sec}";
 
 pub fn read(path: &Path) -> Result<Source> {
-    if path == "-" {
-        return read_stream(io::stdin().lock(), None).context("standard input");
-    }
-    let name = || path.display().to_string();
-    let file = File::open(path).with_context(name)?;
-    let length = file.metadata().ok().filter(|it| it.is_file()).map(|it| it.len());
-    read_stream(file, length).with_context(name)
-}
-
-fn read_stream(stream: impl Read, length: Option<u64>) -> Result<Source> {
-    let bar = output::progress(length, if length.is_some() { WITH_LENGTH } else { WITHOUT_LENGTH });
-    let (head, stream) = peek(bar.wrap_read(stream))?;
-    if head.starts_with(GZIP) {
-        read_plain(MultiGzDecoder::new(BufReader::with_capacity(BUFFER, stream)))
+    let name = if path == "-" { "standard input".to_owned() } else { path.display().to_string() };
+    let source = if path == "-" {
+        read_stream(io::stdin().lock(), None, &name)
+    } else if path.is_dir() {
+        folder::read(path).map(|dump| Source::new(dump, Kind::Dump(name.clone())))
     } else {
-        read_plain(stream)
-    }
+        File::open(path).map_err(Into::into).and_then(|file| {
+            let length = file.metadata().ok().filter(|it| it.is_file()).map(|it| it.len());
+            read_stream(file, length, &name)
+        })
+    };
+    source.context(name)
 }
 
-fn read_plain(stream: impl Read) -> Result<Source> {
-    let text = autoinc_mysql_dump::text(stream).map_err(with_hint)?;
-    let (head, text) = peek(text).map_err(|error| with_hint(error.into()))?;
+fn read_stream(stream: impl Read, length: Option<u64>, name: &str) -> Result<Source> {
+    let bar = progress(length);
+    let text = autoinc_mysql_dump::text(compression::undo(bar.wrap_read(stream))?);
+    let (head, text) = peek(text.map_err(with_hint)?).map_err(|error| with_hint(error.into()))?;
     if matches!(head.trim_ascii_start(), [b'{' | b'[', ..]) {
         let manifest: Manifest =
             serde_json::from_reader(BufReader::new(text)).context("invalid manifest")?;
-        return Ok(manifest.into());
+        return Ok(Source::new(manifest.into(), Kind::Manifest(name.to_owned())));
     }
-    Ok(autoinc_mysql_dump::read(text).map_err(with_hint)?.into())
+    let dump = autoinc_mysql_dump::read(text).map_err(with_hint)?;
+    Ok(Source::new(dump, Kind::Dump(name.to_owned())))
+}
+
+pub fn progress(length: Option<u64>) -> ProgressBar {
+    output::progress(length, if length.is_some() { WITH_LENGTH } else { WITHOUT_LENGTH })
 }
 
 /// The start of a stream, and the whole of it.
-fn peek(mut stream: impl Read) -> io::Result<(Vec<u8>, impl Read)> {
+pub fn peek(mut stream: impl Read) -> io::Result<(Vec<u8>, impl Read)> {
     let mut head = Vec::new();
     stream.by_ref().take(HEAD).read_to_end(&mut head)?;
     Ok((head.clone(), Cursor::new(head).chain(stream)))
 }
 
-fn with_hint(error: Error) -> anyhow::Error {
+pub fn with_hint(error: Error) -> anyhow::Error {
     anyhow!("{error}\nhint: {}", error.hint())
 }

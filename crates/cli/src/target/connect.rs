@@ -1,127 +1,92 @@
-//! Logging in to PostgreSQL as libpq would.
+//! Logging in to PostgreSQL. libpq does that; this keeps a mistyped password out of its messages.
 
-use std::error::Error as _;
-use std::path::Path;
+use anyhow::{Context, Result, bail, ensure};
 
-use anyhow::{Context, Result, ensure};
-use postgres::config::SslMode;
-use postgres::{Client, Config, NoTls};
-
-use super::conninfo::Conninfo;
-use super::{passfile, tls};
+use super::libpq::{self, Connection};
 use crate::password;
+use crate::url::{self, ADVICE};
 
-const DEFAULT_PORT: &str = "5432";
-/// Where distributions put the server's socket, and where its own build does.
-const SOCKET_DIRECTORIES: [&str; 2] = ["/var/run/postgresql", "/tmp"];
+/// The last is pgloader's.
+const SCHEMES: [&str; 3] = ["postgresql", "postgres", "pgsql"];
 
-/// The parameters that the driver reads as libpq does.
-const PASSED_ON: &[&str] = &[
-    "application_name",
-    "channel_binding",
-    "connect_timeout",
-    "keepalives",
-    "keepalives_idle",
-    "keepalives_interval",
-    "options",
-    "sslnegotiation",
-    "target_session_attrs",
-];
-
-struct Server<'a> {
-    host: &'a str,
-    address: Option<&'a str>,
-    port: &'a str,
-}
-
-pub fn connect(text: &str) -> Result<Client> {
-    let info = Conninfo::resolve(text)?;
-    let mut outcome = None;
-    for server in servers(&info)? {
-        let place = || format!("cannot connect to PostgreSQL at {}:{}", server.host, server.port);
-        if outcome.insert(log_in(&info, &server).with_context(place)).is_ok() {
-            break;
-        }
-    }
-    outcome.expect("there is always a server to try")
-}
-
-fn servers(info: &Conninfo) -> Result<Vec<Server<'_>>> {
-    let list = |name| info.get(name).map_or(Vec::new(), |it| it.split(',').collect::<Vec<_>>());
-    let (hosts, addresses, ports) = (list("host"), list("hostaddr"), list("port"));
-    let count = hosts.len().max(addresses.len()).max(1);
-    ensure!(ports.len() <= 1 || ports.len() == count, "the hosts and ports differ in number");
-    let server = |index: usize| {
-        let port = pick(&ports, if ports.len() == 1 { 0 } else { index }).unwrap_or(DEFAULT_PORT);
-        let address = pick(&addresses, index);
-        let host = pick(&hosts, index).or(address).unwrap_or_else(|| socket_directory(port));
-        Server { host, address, port }
+pub fn connect(text: &str) -> Result<Connection> {
+    let conninfo = conninfo(text)?;
+    // libpq passes over a parameter that is empty.
+    let attempt = |password: &str| {
+        Connection::open(&[
+            ("fallback_application_name", env!("CARGO_BIN_NAME")),
+            ("dbname", &conninfo),
+            ("password", password),
+            ("client_encoding", "UTF8"),
+        ])
     };
-    Ok((0..count).map(server).collect())
-}
-
-fn pick<'a>(list: &[&'a str], index: usize) -> Option<&'a str> {
-    list.get(index).copied().filter(|item| !item.is_empty())
-}
-
-fn socket_directory(port: &str) -> &'static str {
-    let has_socket = |it: &&str| Path::new(it).join(format!(".s.PGSQL.{port}")).exists();
-    SOCKET_DIRECTORIES.into_iter().find(has_socket).unwrap_or(SOCKET_DIRECTORIES[0])
-}
-
-fn log_in(info: &Conninfo, server: &Server<'_>) -> Result<Client> {
-    let user = info.get("user").map_or_else(whoami::username, |it| Ok(it.to_owned()))?;
-    let database = info.get("dbname").unwrap_or(&user);
-    let quote = |value: &str| value.replace('\\', "\\\\").replace('\'', "\\'");
-    let pairs = PASSED_ON.iter().filter_map(|it| Some(format!("{it}='{}' ", quote(info.get(it)?))));
-    let mut config: Config = pairs.collect::<String>().parse()?;
-    config.user(&user).dbname(database).host(server.host);
-    config.port(server.port.trim().parse().context("invalid port")?);
-    if let Some(address) = server.address {
-        config.hostaddr(address.parse().context("invalid hostaddr")?);
-    }
-    if info.get("application_name").is_none() {
-        config.application_name(env!("CARGO_BIN_NAME"));
-    }
-
-    let stored = || {
-        let path = info.path("passfile", ".pgpass")?;
-        let look_up = |host| passfile::look_up(&path, [host, server.port, database, &user]);
-        look_up(if SOCKET_DIRECTORIES.contains(&server.host) { "localhost" } else { server.host })
-    };
-    if let Some(password) = info.get("password").map(str::to_owned).or_else(stored) {
-        config.password(password);
-    }
-    match attempt(&mut config, info, server) {
-        Err(error) if error.downcast_ref().is_some_and(wants_password) => {
-            let typed = password::prompt(&format!("PostgreSQL user {user}")).context(
-                "the server wants a password\nhint: Put it in PGPASSWORD or the password file.",
-            )?;
-            attempt(config.password(typed), info, server)
+    let outcome = match attempt("") {
+        Err(error) if error.downcast_ref().is_some_and(|it: &libpq::Error| it.wants_password) => {
+            match password::prompt("PostgreSQL") {
+                Some(typed) => attempt(&typed),
+                None => bail!(
+                    "cannot connect to PostgreSQL: {error}\n\
+                     hint: Put the password in PGPASSWORD or the password file."
+                ),
+            }
         }
         outcome => outcome,
-    }
+    };
+    outcome.context("cannot connect to PostgreSQL")
 }
 
-/// Tries each way that `sslmode` allows. The first way's error is the one that tells most.
-fn attempt(config: &mut Config, info: &Conninfo, server: &Server<'_>) -> Result<Client> {
-    let is_local = server.host.starts_with('/') && server.address.is_none();
-    let mut failure = None;
-    for &mode in if is_local { &[SslMode::Disable] } else { tls::attempts(info)? } {
-        let outcome = match mode {
-            SslMode::Disable => config.ssl_mode(mode).connect(NoTls),
-            _ => config.ssl_mode(mode).connect(tls::connector(info)?),
-        };
-        match outcome {
-            Ok(client) => return Ok(client),
-            Err(error) if wants_password(&error) => return Err(error.into()),
-            Err(error) => failure = failure.or(Some(error)),
+/// What libpq is to get for a URL, a string of `name=value` pairs, or a database's name.
+fn conninfo(text: &str) -> Result<String> {
+    let has_secret = password::secret_start(text).is_some();
+    let conninfo = match text.split_once("://").filter(|(start, _)| !start.contains('=')) {
+        Some((scheme, rest)) if SCHEMES.contains(&scheme) => {
+            format!("postgresql://{}", url::with_account_escaped(rest))
+        }
+        None if text.contains('=') => text.to_owned(),
+        None if !has_secret => return Ok(text.to_owned()),
+        // As a database's name, a password would end up in the server's log.
+        _ => bail!("a PostgreSQL URL must begin with postgresql://"),
+    };
+    let parameters = match libpq::parse(&conninfo) {
+        // libpq quotes what it cannot read, which may be the rest of the password.
+        Err(_) if has_secret => bail!("invalid PostgreSQL URL or connection string\n{ADVICE}"),
+        parameters => parameters.context("invalid PostgreSQL URL or connection string")?,
+    };
+    // With no `@host` after it, a password is taken for the port.
+    let is_ports = |text: &str| text.chars().all(|it| it.is_ascii_digit() || ", +".contains(it));
+    let is_sound = parameters.iter().all(|(name, value)| name != "port" || is_ports(value));
+    ensure!(is_sound, "invalid port for PostgreSQL\n{ADVICE}");
+    Ok(conninfo)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{conninfo, libpq};
+
+    fn pairs(text: &str) -> String {
+        let pairs = libpq::parse(&conninfo(text).unwrap()).unwrap();
+        pairs.iter().map(|(name, value)| format!("{name}<{value}>")).collect()
+    }
+
+    #[test]
+    fn a_password_needs_few_escapes() {
+        assert_eq!(pairs("pgsql://a:1/#@%3F@h/d"), "user<a>password<1/#@?>dbname<d>host<h>");
+        assert_eq!(pairs("postgres://a:b?c@h"), "user<a>password<b?c>host<h>");
+        assert_eq!(pairs("postgres:///d@b?user=a@b"), "user<a@b>dbname<d@b>");
+        assert_eq!(pairs("password=x://y"), "password<x://y>");
+    }
+
+    #[test]
+    fn no_part_of_a_password_passes_for_something_else() {
+        for text in [
+            "postgre://a:s3@b/c?d=e",
+            "ann:s3@host/db",
+            "password='s3",
+            "postgres://ann:s3/db",
+            "postgres://ann:1/?s3@host/db",
+            "postgres://ann:s3%zz@host/db",
+        ] {
+            assert!(!format!("{:#}", conninfo(text).unwrap_err()).contains("s3"), "{text}");
         }
     }
-    Err(failure.expect("there is always a way to try").into())
-}
-
-/// The driver has no other way to say so.
-fn wants_password(error: &postgres::Error) -> bool {
-    error.source().is_some_and(|cause| cause.to_string() == "password missing")
 }

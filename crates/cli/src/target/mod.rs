@@ -1,40 +1,37 @@
-//! The PostgreSQL side: the schema that holds the tables, and the extension's function.
-//!
-//! Nothing outlasts a transaction, neither a setting nor a prepared statement, so a pooler will do.
+//! The PostgreSQL side: the schema that holds the tables, and the counters in it.
 
+mod catalog;
 mod connect;
-mod conninfo;
-mod passfile;
-mod tls;
+mod extension;
+pub mod libpq;
+mod rows;
+mod sequences;
+mod settings;
+mod sql;
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
-use autoinc_mysql_dump::Manifest;
+use anyhow::{Result, bail, ensure};
 use autoinc_mysql_dump::names::{self, Match, Names};
-use postgres::types::Type;
-use postgres::{Client, Row};
-use serde::Serialize;
+use autoinc_mysql_dump::{Entry, Manifest};
+use serde::{Deserialize, Serialize};
 
+pub use self::catalog::{Counter, Table};
+use self::libpq::Connection;
+use self::sql::Access;
+pub use self::sql::{identifier, qualified};
 use crate::arguments::TransferArguments;
-use crate::output;
-use crate::settings::{Setting, Settings};
+use crate::output::{self, Heading, Side};
+use crate::settings::Setting;
 use crate::source::Source;
 
-/// The schema of the extension's functions, which may have been renamed.
-const FIND_EXTENSION: &str = "
-    SELECT p.pronamespace::pg_catalog.regnamespace::pg_catalog.text
-    FROM pg_catalog.pg_extension AS e, pg_catalog.pg_depend AS d, pg_catalog.pg_proc AS p
-    WHERE e.extname OPERATOR(pg_catalog.=) 'innodb_autoinc'
-      AND d.refclassid OPERATOR(pg_catalog.=) e.tableoid AND d.refobjid OPERATOR(pg_catalog.=) e.oid
-      AND d.classid OPERATOR(pg_catalog.=) p.tableoid AND d.objid OPERATOR(pg_catalog.=) p.oid
-      AND d.deptype OPERATOR(pg_catalog.=) 'e' AND p.proname OPERATOR(pg_catalog.=) 'import_counters'";
-
-/// Tables whose `MAX(id)` is asked for in one query, which locks them and all their indexes.
-const MAXIMA_PER_QUERY: usize = 25;
+/// What the user of `--sequences-only` goes without.
+const LIMITS: &str = "Plain sequences only: 0 and NULL generate no id, an explicit id does not \
+    move the counter, and there is no last_insert_id(), lock mode, increment or offset of MySQL's.";
 
 /// A row of `autoinc.import_counters`.
-#[derive(Serialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Line {
     pub table_name: String,
     pub column_name: String,
@@ -47,64 +44,82 @@ pub struct Line {
 }
 
 impl Line {
-    fn new(row: &Row) -> Result<Self> {
-        Ok(Self {
-            table_name: row.try_get("table_name")?,
-            column_name: row.try_get("column_name")?,
-            action: row.try_get("action")?,
-            next_before: row.try_get("next_before")?,
-            next_after: row.try_get("next_after")?,
-            max_before: row.try_get("max_before")?,
-            max_after: row.try_get("max_after")?,
-            reason: row.try_get("reason")?,
-        })
+    fn skipped(table: &str, column: &str, reason: String) -> Self {
+        let (table_name, column_name) = (table.to_owned(), column.to_owned());
+        let (action, reason) = ("skipped".to_owned(), Some(reason));
+        Self { table_name, column_name, action, reason, ..Self::default() }
     }
 
     pub fn is_skipped(&self) -> bool {
         self.action == "skipped"
     }
+
+    pub fn has_reason(&self, start: &str) -> bool {
+        self.reason.as_ref().is_some_and(|reason| reason.starts_with(start))
+    }
+
+    /// Whether the entry names no one table and column.
+    pub fn has_no_match(&self) -> bool {
+        self.is_skipped() && (self.has_reason("no such ") || self.has_reason("ambiguous:"))
+    }
 }
 
 pub struct Target {
-    client: Client,
-    /// The schema of the extension's functions, quoted.
-    functions: String,
+    connection: Connection,
+    /// The schema of the extension's functions, quoted, or `None` under `--sequences-only`.
+    functions: Option<String>,
+    /// Its name as it is written in SQL.
+    pub database: String,
     pub schema: String,
+    /// The schema's, by name, without their partitions.
+    pub tables: Vec<Table>,
 }
 
-/// Connects, reads the source, and leaves in it only the database that goes with the schema.
-pub fn open(arguments: &TransferArguments) -> Result<(Source, Target)> {
+/// Connects, reads the source, leaves in it only the database that goes with the schema, and begins
+/// the report.
+pub fn open(arguments: &TransferArguments) -> Result<(Source, Target, Heading)> {
     // A dump can take minutes to read, which a wrong password should not cost.
-    let mut client = connect::connect(&arguments.to)?;
-    let functions = client.query_typed(FIND_EXTENSION, &[])?.pop().context(
-        "the database does not have the extension\nhint: Run CREATE EXTENSION innodb_autoinc in it.",
-    )?;
-    let schemas = client.query_typed("SELECT nspname FROM pg_catalog.pg_namespace", &[])?;
-    let schemas: Vec<&str> = schemas.iter().map(|row| row.get(0)).collect();
+    let mut connection = connect::connect(&arguments.to)?;
+    let functions =
+        (!arguments.sequences_only).then(|| extension::find(&mut connection)).transpose()?;
+    let about = catalog::about(&mut connection)?;
     if let Some(schema) = &arguments.schema {
-        ensure!(schemas.contains(&&schema[..]), "schema \"{schema}\" does not exist");
+        ensure!(about.schemas.contains(schema), "schema \"{schema}\" does not exist");
     }
 
     let mut source = Source::read(&arguments.from)?;
     let databases = source.databases();
     let schema =
-        arguments.schema.clone().map_or_else(|| default_schema(&databases, &schemas), Ok)?;
-    match names::original(&schema, databases.iter().copied()).map(str::to_owned) {
-        Some(database) => source.keep_only(&database),
-        None if databases.len() > 1 => output::warning(format_args!(
-            "the tables of {} databases are all looked for in schema \"{schema}\"\n\
-             hint: --database chooses one of them.",
-            databases.len()
-        )),
-        None => {}
+        arguments.schema.clone().map_or_else(|| default_schema(&databases, &about.schemas), Ok)?;
+    if let Some(database) = names::original(&schema, databases.into_iter()).map(str::to_owned) {
+        source.keep_only(&database);
+    }
+    let heading = Heading {
+        source: source.side(),
+        target: Side {
+            server: format!("PostgreSQL {} at {}", about.version, connection.place()),
+            databases: vec![about.database],
+        },
+        schema: schema.clone(),
+        limits: arguments.sequences_only.then_some(LIMITS),
+    };
+    if !arguments.json {
+        heading.print()?;
+    }
+    if let count @ 2.. = heading.source.databases.len() {
+        output::warning(format_args!(
+            "the tables of {count} databases are all looked for in schema \"{schema}\"\n\
+             hint: --database chooses one of them."
+        ));
     }
     source.warnings().iter().for_each(output::warning);
-    Ok((source, Target { client, functions: functions.try_get(0)?, schema }))
+    let tables = catalog::tables(&mut connection, &schema)?;
+    Ok((source, Target { connection, functions, database: about.quoted, schema, tables }, heading))
 }
 
 /// The schema that a loader has named after one of these databases, or else `public`.
-fn default_schema(databases: &BTreeSet<&str>, schemas: &[&str]) -> Result<String> {
-    let schemas: Names<_> = schemas.iter().map(|&name| (name.to_owned(), name)).collect();
+fn default_schema(databases: &BTreeSet<&str>, schemas: &[String]) -> Result<String> {
+    let schemas: Names<_> = schemas.iter().map(|name| (name.clone(), &name[..])).collect();
     let namesake = |database: &&str| match schemas.find(database) {
         Match::Found(&schema, _) => Some(schema),
         Match::Ambiguous(_) | Match::Missing => None,
@@ -121,94 +136,49 @@ fn default_schema(databases: &BTreeSet<&str>, schemas: &[&str]) -> Result<String
 }
 
 impl Target {
-    /// What importing would do, with a line for each entry. The transaction is read-only.
+    pub fn has_extension(&self) -> bool {
+        self.functions.is_some()
+    }
+
+    /// For each of MySQL's names, its place in `tables` or why it has none.
+    pub fn assign<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<Result<usize, String>> {
+        let places = self.tables.iter().enumerate().map(|(place, it)| (it.name.clone(), place));
+        places.collect::<Names<_>>().assign(names)
+    }
+
+    /// What importing would do, with a line for each entry. It only reads.
     pub fn plan(&mut self, manifest: &Manifest) -> Result<Vec<Line>> {
-        self.call(manifest, true, &[])
+        // An older library does not know this mark, so such entries are turned down here.
+        let unmarked = manifest.tables.iter().map(|it| Entry { per_group: false, ..it.clone() });
+        let mut lines = self.call(&Manifest { tables: unmarked.collect() }, Access::Read, "")?;
+        for (entry, line) in manifest.tables.iter().zip(&mut lines) {
+            if let Some(reason) = entry.obstacle().filter(|_| !line.has_no_match()) {
+                *line = Line::skipped(&line.table_name, &line.column_name, reason);
+            }
+        }
+        Ok(lines)
     }
 
-    /// Imports in one transaction, in which `settings` are in force.
-    pub fn import(&mut self, manifest: &Manifest, settings: &[Setting]) -> Result<Vec<Line>> {
-        self.call(manifest, false, settings)
-    }
-
-    fn call(
+    /// Imports in one transaction, in which `settings` are in force, and which fails if it has to
+    /// wait for a lock for longer than `patience`.
+    pub fn import(
         &mut self,
         manifest: &Manifest,
-        is_dry_run: bool,
         settings: &[Setting],
+        patience: Duration,
     ) -> Result<Vec<Line>> {
-        let query = format!(
-            "SELECT * FROM {}.import_counters($1::pg_catalog.jsonb, $2::pg_catalog.regnamespace, $3)",
-            self.functions
-        );
-        let mut transaction = (self.client.build_transaction())
-            .isolation_level(postgres::IsolationLevel::ReadCommitted)
-            .read_only(is_dry_run)
-            .start()?;
-        for setting in settings {
-            transaction.batch_execute(&format!("SET LOCAL {}", setting.assignment()))?;
-        }
-        let (json, schema) = (serde_json::to_string(manifest)?, identifier(&self.schema));
-        let rows = transaction.query_typed(
-            &query,
-            &[(&json, Type::TEXT), (&schema, Type::TEXT), (&is_dry_run, Type::BOOL)],
-        )?;
-        ensure!(rows.len() == manifest.tables.len(), "the server did not report on every table");
-        transaction.commit()?;
-        rows.iter().map(Line::new).collect()
+        let timeout = format!("lock_timeout = {}", patience.as_millis());
+        let assignments = settings.iter().map(Setting::assignment).chain([timeout]);
+        let prelude: String = assignments.map(|it| format!("SET LOCAL {it};")).collect();
+        self.call(manifest, Access::Write, &prelude)
     }
 
-    /// `MAX(id)` of the tables of lines that are not skipped.
-    pub fn highest_ids(&mut self, lines: &[&Line]) -> Result<Vec<Option<i64>>> {
-        let schema = identifier(&self.schema);
-        let maximum = |line: &&Line| {
-            let (table, column) = (identifier(&line.table_name), identifier(&line.column_name));
-            format!("(SELECT pg_catalog.max({column})::pg_catalog.int8 FROM {schema}.{table})")
+    fn call(&mut self, manifest: &Manifest, access: Access, prelude: &str) -> Result<Vec<Line>> {
+        let Some(functions) = &self.functions else {
+            return self.raise_sequences(manifest, access, prelude);
         };
-        let bar = output::table_progress("verifying", lines.len());
-        let mut ids = Vec::new();
-        for batch in lines.chunks(MAXIMA_PER_QUERY) {
-            let maxima: Vec<_> = batch.iter().map(maximum).collect();
-            for row in self.client.query_typed(&format!("SELECT {}", maxima.join(", ")), &[])? {
-                ids.extend((0..row.len()).map(|index| row.get::<_, Option<i64>>(index)));
-            }
-            bar.inc(batch.len() as u64);
-        }
-        Ok(ids)
+        self.connection.transaction(access, prelude, |connection| {
+            extension::import(connection, functions, manifest, &self.schema, access)
+        })
     }
-
-    /// What has to be set to match MySQL: `autoinc.emulate`, what differs from the values that it
-    /// implies, and what somebody has set otherwise here.
-    pub fn needed(&mut self, settings: &Settings) -> Result<Vec<Setting>> {
-        let mut trial = self.client.transaction()?;
-        let mut needed = Vec::new();
-        for setting in settings.translate() {
-            let show = format!("SHOW {}", setting.name);
-            let before: String = trial.query_typed_one(&show, &[])?.try_get(0)?;
-            trial.batch_execute(&format!("SET LOCAL {}", setting.assignment()))?;
-            let after: String = trial.query_typed_one(&show, &[])?.try_get(0)?;
-            if before != after || !setting.is_implied {
-                needed.push(setting);
-            }
-        }
-        Ok(needed)
-    }
-
-    /// The statements that make settings the database's own.
-    pub fn alter_database(&mut self, settings: &[Setting]) -> Result<Vec<String>> {
-        let query = "SELECT pg_catalog.quote_ident(pg_catalog.current_database())";
-        let database: String = self.client.query_typed_one(query, &[])?.try_get(0)?;
-        let statement =
-            |it: &Setting| format!("ALTER DATABASE {database} SET {};", it.assignment());
-        Ok(settings.iter().map(statement).collect())
-    }
-
-    /// Runs all of the statements or none.
-    pub fn execute(&mut self, statements: &[String]) -> Result<()> {
-        Ok(self.client.batch_execute(&statements.join("\n"))?)
-    }
-}
-
-fn identifier(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
 }
