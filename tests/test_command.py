@@ -146,7 +146,7 @@ def test_counters_at_the_end_of_bigint(db):
         ("ALTER DATABASE {} SET autoinc.auto_increment_increment = 10", 2**31 - 2, "exhausted"),
         ("CREATE TABLE c (t smallint REFERENCES t)", 2**15, "narrow"),
         (
-            """CREATE DOMAIN d AS smallint; CREATE TABLE c (n int, t int REFERENCES t, UNIQUE (n, t));
+            """CREATE TABLE c (n int, t int REFERENCES t, UNIQUE (n, t)); CREATE DOMAIN d int2;
             CREATE SCHEMA s; CREATE TABLE s.g (t d, n d, FOREIGN KEY (n, t) REFERENCES c (n, t))""",
             2**15,
             "narrow",
@@ -181,6 +181,15 @@ def test_what_verify_says_besides_the_counters(db):
         "warning: the source does not mention a counter for these serial tables: forgotten, late",
         "warning: no table with an id has a row, although MySQL has given out ids",
     ]
+
+
+def test_a_sequence_that_an_orm_draws_from_is_verified_too(db):
+    create(db, "t", column="id innodb_autoinc PRIMARY KEY")
+    db.sql("INSERT INTO t VALUES (6); CREATE SEQUENCE t_seq")
+    source = {"stdin": manifest(t=7)}
+    assert columns(report("verify", "-", db, status=1, **source), "status") == {"t": ("behind",)}
+    assert columns(report("import", "-", db, **source), "action") == {"t": ("updated",)}
+    assert report("verify", "-", db, **source)["ok"]
 
 
 def test_an_id_that_counts_per_group_is_turned_down(db):

@@ -21,6 +21,7 @@ mod lexer;
 mod lookout;
 mod manifest;
 pub mod names;
+pub mod namesakes;
 mod parts;
 mod reader;
 mod routine;

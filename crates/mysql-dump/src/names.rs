@@ -36,11 +36,11 @@ impl<T> Match<T> {
 /// Things by name.
 pub struct Names<T>(HashMap<String, Vec<(String, T)>>);
 
-fn fold(name: &str) -> String {
+pub(crate) fn fold(name: &str) -> String {
     cut(name.to_lowercase())
 }
 
-fn cut(mut name: String) -> String {
+pub(crate) fn cut(mut name: String) -> String {
     name.truncate(name.floor_char_boundary(LONGEST_NAME));
     name
 }
@@ -127,26 +127,6 @@ impl<T: Copy + Eq + Hash> Names<T> {
             Ok(*table)
         };
         matches.into_iter().map(|it| it.and_then(uncontested)).collect()
-    }
-}
-
-/// The names under which ORMs look for the sequence of a column that has no default: first
-/// Doctrine's, which is also PostgreSQL's own, and then Hibernate's.
-pub fn of_sequences(table: &str, column: &str) -> Vec<String> {
-    let exact = [format!("{table}_{column}_seq"), format!("{table}_seq")];
-    let mut names: Vec<_> = exact.iter().flat_map(|it| [cut(it.clone()), fold(it)]).collect();
-    names.dedup();
-    names
-}
-
-/// What an import says of such a sequence, given its next value before and after. `verify` knows
-/// one that is behind by the first word.
-pub fn note_on_sequence(name: &str, before: i128, after: i128, is_dry_run: bool) -> String {
-    let subject = format!("sequence {name}, from which an ORM may draw by name,");
-    match (before < after, is_dry_run) {
-        (true, true) => format!("behind: {subject} is at {before} and has to be at {after}"),
-        (true, false) => format!("{subject} was raised from {before} to {after}"),
-        (false, _) => format!("{subject} is not the column's counter"),
     }
 }
 

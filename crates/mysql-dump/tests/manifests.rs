@@ -7,7 +7,10 @@ fn an_id_that_counts_per_group() {
     let columns = "g int, ID int AUTO_INCREMENT";
     for (per_group, file) in [
         (true, format!("CREATE TABLE t ({columns}, PRIMARY KEY (g, id)) ENGINE=MyISAM")),
-        (true, format!("CREATE TABLE t (UNIQUE u (g(4), `id`), {columns}, CHECK (id)) ENGINE Aria")),
+        (
+            true,
+            format!("CREATE TABLE t (UNIQUE u (g(4), `id`), {columns}, CHECK (id)) ENGINE Aria"),
+        ),
         (false, format!("CREATE TABLE t ({columns}, KEY (g, id), KEY (id)) ENGINE=MyISAM")),
         (false, format!("CREATE TABLE t ({columns} UNIQUE, KEY (g, id)) ENGINE=MyISAM")),
         (false, format!("CREATE TABLE t ({columns}, PRIMARY KEY (g, id)) ENGINE=ndbcluster")),

@@ -2,6 +2,7 @@
 
 mod adopt;
 mod import;
+mod namesake;
 mod range;
 mod remedy;
 mod report;

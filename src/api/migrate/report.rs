@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use super::{remedy, rival};
+use super::{namesake, remedy, rival};
 use crate::error::{Error, Result};
 use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::catalog::trigger::Enabled;
@@ -10,6 +10,8 @@ use crate::pg::utils::call::Value;
 use crate::pg::utils::sql;
 use crate::pg::{Oid, catalog};
 use crate::schema::{self, Attachment, Candidate, Index, Options, Start};
+
+const DISABLED: &str = "disabled: the triggers that keep the counter are off";
 
 /// A row of `attach_all` and `import_counters`.
 #[derive(Default)]
@@ -22,6 +24,8 @@ pub struct Line {
     max_before: Option<i64>,
     max_after: Option<i64>,
     reason: Option<String>,
+    /// The counter's, unless that is yet to be made.
+    sequence: Option<Oid>,
 }
 
 impl Line {
@@ -35,16 +39,28 @@ impl Line {
         }
     }
 
-    pub fn is_skipped(&self) -> bool {
-        self.action == "skipped"
+    /// The counter's sequence and position, unless the table was skipped.
+    pub fn counter(&self) -> Option<(Option<Oid>, u64)> {
+        Some((self.sequence, self.next_after?))
     }
 
-    fn done(attachment: &Attachment, reason: Option<String>) -> Self {
+    /// A reason ends with its fix, and that triggers are disabled matters more than any note.
+    pub fn add_notes(&mut self, mut notes: Vec<String>, has_changed: bool) {
+        if has_changed && self.action == "unchanged" {
+            self.action = "updated";
+        }
+        if !self.reason.as_ref().is_some_and(|reason| reason.starts_with(DISABLED)) {
+            notes.extend(self.reason.take());
+            self.reason = (!notes.is_empty()).then(|| notes.join("; "));
+        }
+    }
+
+    fn done(attachment: &Attachment, is_change: bool, reason: Option<String>) -> Self {
         let candidate = &attachment.candidate;
         Self {
             table: catalog::relation_name(candidate.table),
             column: Some(candidate.column.name.clone()),
-            action: match (&candidate.managed, attachment.changes_anything()) {
+            action: match (&candidate.managed, is_change) {
                 (None, _) => "attached",
                 (Some(_), true) => "updated",
                 (Some(_), false) => "unchanged",
@@ -54,6 +70,7 @@ impl Line {
             max_before: attachment.before.map(|(_, max)| max),
             max_after: Some(attachment.max_value),
             reason,
+            sequence: candidate.sequence,
         }
     }
 
@@ -89,12 +106,16 @@ pub fn attach_or_skip(
 ) -> Result<Line> {
     let oid = table.oid();
     let caveat = disabled_triggers(oid).or_else(|| rival_triggers(oid, column));
+    // An import gives a lower end only where the sequence has another.
+    let is_change = |it: &Attachment| it.changes_anything() || options.min_value.is_some();
     match plan(&table, column, options) {
-        Ok(attachment) if attachment.changes_anything() && !is_dry_run => {
+        Ok(attachment) if is_change(&attachment) && !is_dry_run => {
             drop(table);
-            Ok(Line::done(&schema::attach(oid, column, Index::Required, options)?, caveat))
+            namesake::adopt(oid, column)?;
+            let attachment = schema::attach(oid, column, Index::Required, options)?;
+            Ok(Line::done(&attachment, is_change(&attachment), caveat))
         }
-        Ok(attachment) => Ok(Line::done(&attachment, caveat)),
+        Ok(attachment) => Ok(Line::done(&attachment, is_change(&attachment), caveat)),
         Err(error) => {
             let wanted = if let Start::AtLeast(position) = options.start { position } else { 1 };
             let statements = remedy::statements(&table, column, wanted, &error);
@@ -111,8 +132,7 @@ fn disabled_triggers(table: Oid) -> Option<String> {
     let ours = schema::triggers::ours(table).into_iter();
     let disabled = ours.filter(|(_, it)| it.enabled == Enabled::Never);
     let statements: Vec<_> = disabled.map(|(_, it)| enable(&it.name)).collect();
-    (!statements.is_empty())
-        .then(|| with_fix("disabled: the triggers that keep the counter are off", &statements))
+    (!statements.is_empty()).then(|| with_fix(DISABLED, &statements))
 }
 
 fn rival_triggers(table: Oid, column: &str) -> Option<String> {
@@ -133,5 +153,17 @@ fn with_fix(fault: impl Display, statements: &[String]) -> String {
 }
 
 pub fn plan(table: &Relation, column: &str, options: Options) -> Result<Attachment> {
-    Attachment::plan(Candidate::examine(table, column, Index::Required)?, options)
+    Attachment::plan(examine(table, column)?, options)
+}
+
+/// The sequence that is or would become the column's counter.
+pub fn sequence_of(table: &Relation, column: &str) -> Option<Oid> {
+    examine(table, column).ok()?.sequence
+}
+
+fn examine(table: &Relation, column: &str) -> Result<Candidate> {
+    let mut candidate = Candidate::examine(table, column, Index::Required)?;
+    candidate.sequence =
+        candidate.sequence.or_else(|| namesake::adoptable(table, &candidate.column));
+    Ok(candidate)
 }

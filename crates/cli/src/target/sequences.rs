@@ -1,7 +1,8 @@
 //! `--sequences-only`: what the extension's import does, as far as plain sequences can follow it.
 
 use anyhow::{Context, Result};
-use autoinc_mysql_dump::names::{self, Names};
+use autoinc_mysql_dump::names::Names;
+use autoinc_mysql_dump::namesakes::{self, Steps};
 use autoinc_mysql_dump::{Entry, Manifest};
 use serde::Deserialize;
 
@@ -136,8 +137,7 @@ impl Job<'_> {
         for other in others {
             let (before, after) = self.raise(other, wanted)?;
             has_changed |= before != after;
-            let note =
-                names::note_on_sequence(&other.name, before, after, self.access == Access::Read);
+            let note = namesakes::note(&other.name, before, after, self.access == Access::Read);
             notes.insert(if before == after { notes.len() } else { 0 }, note);
         }
         if !own.is_logged {
@@ -197,7 +197,7 @@ impl Job<'_> {
     /// All that may give the column its ids, the likeliest first.
     fn sequences(&mut self, column: &Column, drawn: Option<String>) -> Result<Vec<Sequence>> {
         let tied: Vec<_> = drawn.into_iter().chain(column.owned.clone()).collect();
-        let namesakes = names::of_sequences(&self.table.name, &column.name).into_iter();
+        let namesakes = namesakes::all(&self.table.name, &column.name);
         let all = tied.iter().cloned().chain(namesakes.map(|it| qualified(self.schema, &it)));
         let query = "
             SELECT c.oid::regclass AS name, seqincrement AS increment, seqmax AS highest,
@@ -219,24 +219,28 @@ impl Job<'_> {
     /// Returns the sequence's next value before and after.
     fn raise(&mut self, sequence: &Sequence, wanted: i128) -> Result<(i128, i128)> {
         let Sequence { name, increment, .. } = sequence;
-        let mut before = self.next_value(sequence)?;
-        if self.access == Access::Write && sequence.raised(before, wanted) > before {
+        let raised = if sequence.is_free { Steps::clearing } else { Steps::reaching };
+        let mut steps = self.steps(sequence)?;
+        if self.access == Access::Write && raised(steps, wanted) > steps.next {
             // This changes nothing, but keeps nextval() out until the commit, or setval() could put
             // the sequence back. It also makes sessions drop the values that they have cached.
             self.connection.execute(&format!("ALTER SEQUENCE {name} INCREMENT {increment}"))?;
-            before = self.next_value(sequence)?;
-            let last = sequence.raised(before, wanted) - i128::from(*increment);
-            if last >= before {
+            steps = self.steps(sequence)?;
+            let last = raised(steps, wanted) - i128::from(*increment);
+            if last >= steps.next {
                 self.connection.query("SELECT setval($1, $2)", &[name, &last.to_string()])?;
             }
         }
-        Ok((before, sequence.raised(before, wanted)))
+        Ok((steps.next, raised(steps, wanted)))
     }
 
-    fn next_value(&mut self, Sequence { name, increment, .. }: &Sequence) -> Result<i128> {
+    fn steps(&mut self, sequence: &Sequence) -> Result<Steps> {
+        let Sequence { ref name, increment, highest, .. } = *sequence;
         let query =
             format!("SELECT last_value::numeric + is_called::int * {increment} FROM {name}");
-        self.connection.value(&query, &[]).with_context(|| format!("sequence {name}"))
+        let next =
+            self.connection.value(&query, &[]).with_context(|| format!("sequence {name}"))?;
+        Ok(Steps { next, increment, highest })
     }
 }
 
@@ -253,14 +257,5 @@ impl Sequence {
             (wanted - 1 > self.highest.into())
                 .then(|| format!("sequence {name} ends at {}; fix: {fix}", self.highest))
         }
-    }
-
-    /// The first of its values from `next` on that gives no id below `wanted`, or the one after its
-    /// last. An ORM that draws in steps takes each value for the top of a block of ids.
-    fn raised(&self, next: i128, wanted: i128) -> i128 {
-        let step = i128::from(self.increment);
-        let lowest = if self.is_free && wanted > 1 { wanted + step - 1 } else { wanted };
-        let steps = ((lowest - next).max(0) + step - 1) / step;
-        next + step * steps.min((i128::from(self.highest) - next + step) / step)
     }
 }

@@ -1,0 +1,100 @@
+//! Free sequences that are named after a table, as an ORM makes them for ids that it draws itself.
+//!
+//! If it can, such a sequence becomes the counter, for two sequences would give the same ids. Any
+//! other is raised, and pointed out.
+
+use autoinc_mysql_dump::namesakes::{self, Steps};
+
+use crate::catalog::family;
+use crate::error::Result;
+use crate::pg::Oid;
+use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Lock, Relation};
+use crate::pg::catalog::{self, AsOf};
+use crate::pg::utils::sql;
+use crate::schema;
+
+/// The one that is to be the counter of a column that has neither a sequence nor a default.
+pub fn adoptable(table: &Relation, column: &Column) -> Option<Oid> {
+    let is_bare = column.generation == Generation::Plain
+        && table.default_of(column) == ColumnDefault::Absent
+        && catalog::owned_sequence(table.oid(), column.number).is_none();
+    let names = namesakes::of_column(&table.name(), &column.name);
+    let has_same_owner =
+        |it| catalog::relation(it).is_some_and(|it| it.owner == table.facts().owner);
+    let is_fit = |&it: &Oid| has_same_owner(it) && schema::check_sequence(it).is_ok();
+    is_bare.then(|| free(table.oid(), &column.name, names).into_iter().find(is_fit))?
+}
+
+/// Gives the column that sequence, if there is one, so that attaching it makes no other.
+pub fn adopt(table: Oid, column: &str) -> Result<()> {
+    let table = schema::lock_own_table(table, Lock::ShareRowExclusive)?;
+    if let Some(sequence) = table.column_named(column).and_then(|it| adoptable(&table, &it)) {
+        let (sequence, table) = (sql::relation(sequence), sql::relation(table.oid()));
+        let column = sql::identifier(column);
+        sql::execute(&format!("ALTER SEQUENCE {sequence} OWNED BY {table}.{column}"));
+    }
+    Ok(())
+}
+
+/// Puts all but `counter` at `position` at least. Returns a note on each, first those that were
+/// behind, and whether any was.
+pub fn raise(
+    table: Oid,
+    column: &str,
+    counter: Option<Oid>,
+    position: u64,
+    is_dry_run: bool,
+) -> (Vec<String>, bool) {
+    let names = namesakes::all(&catalog::relation_name(table), column);
+    let (mut notes, mut was_behind) = (Vec::new(), false);
+    for sequence in free(table, column, names).into_iter().filter(|&it| Some(it) != counter) {
+        let name = sql::relation(sequence);
+        let Some((before, after)) = raise_one(sequence, position.into(), is_dry_run) else {
+            notes.push(format!("sequence {name} cannot be raised, and an ORM may draw from it"));
+            continue;
+        };
+        was_behind |= before < after;
+        let place = if before < after { 0 } else { notes.len() };
+        notes.insert(place, namesakes::note(&name, before, after, is_dry_run));
+    }
+    (notes, was_behind)
+}
+
+/// Its next value before and after. `None` if it is another role's, or counts downwards.
+fn raise_one(sequence: Oid, wanted: i128, is_dry_run: bool) -> Option<(i128, i128)> {
+    let name = sql::relation(sequence);
+    let read = || {
+        let options = catalog::sequence_options(sequence)
+            .filter(|it| it.increment > 0 && catalog::owns_relation(sequence))?;
+        let last = i128::from(sql::bigint(&format!("SELECT last_value FROM {name}"))?);
+        let is_called = sql::execute(&format!("SELECT FROM {name} WHERE is_called")) != 0;
+        let next = if is_called { last + i128::from(options.increment) } else { last };
+        Some(Steps { next, increment: options.increment, highest: options.max })
+    };
+    let mut steps = read()?;
+    if !is_dry_run && steps.clearing(wanted) > steps.next {
+        // This changes nothing, but keeps nextval() out until the commit, or setval() could put the
+        // sequence back. It also makes sessions drop the values that they have cached.
+        sql::execute(&format!("ALTER SEQUENCE {name} INCREMENT {}", steps.increment));
+        steps = read()?;
+        let last = steps.clearing(wanted) - i128::from(steps.increment);
+        if last >= steps.next {
+            sql::execute(&format!("SELECT pg_catalog.setval({}, {last})", sql::literal(&name)));
+        }
+    }
+    Some((steps.next, steps.clearing(wanted)))
+}
+
+/// The sequences of these names in the table's schema that nothing owns and no other default uses.
+fn free(table: Oid, column: &str, names: impl IntoIterator<Item = String>) -> Vec<Oid> {
+    let Some(schema) = catalog::relation(table).map(|it| it.schema) else { return Vec::new() };
+    let mut found: Vec<_> =
+        names.into_iter().filter_map(|name| catalog::relation_in(schema, &name)).collect();
+    found.dedup();
+    found.retain(|&it| {
+        catalog::sequence_options(it).is_some()
+            && catalog::sequence_owner(it).is_none()
+            && family::other_user(table, column, it, AsOf::Now).is_none()
+    });
+    found
+}
