@@ -99,17 +99,22 @@ def write(path: Path, shape: Shape, tables: int) -> int:
     return size
 
 
-def measure(path: Path, tables: int) -> tuple[float, float, float]:
-    """Seconds by the clock, seconds of CPU, and peak megabytes of one run."""
+def timed(*arguments: str) -> tuple[str, float, float, float]:
+    """The command's output, seconds by the clock, seconds of CPU, and peak megabytes."""
     # A child of Python would be charged with Python's own peak.
-    command = ["/usr/bin/time", "--format=%U %S %M", str(COMMAND), "manifest", str(path)]
+    command = ["/usr/bin/time", "--format=%U %S %M", str(COMMAND), *arguments]
     start = time.perf_counter()
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     seconds = time.perf_counter() - start
-    counters = sorted(entry["next_value"] for entry in json.loads(result.stdout)["tables"])
-    assert counters == list(range(2, tables + 2))
     user, system, kilobytes = map(float, result.stderr.split())
-    return seconds, user + system, kilobytes / 1000
+    return result.stdout, seconds, user + system, kilobytes / 1000
+
+
+def measure(path: Path, tables: int) -> list[float]:
+    output, *costs = timed("manifest", str(path))
+    counters = sorted(entry["next_value"] for entry in json.loads(output)["tables"])
+    assert counters == list(range(2, tables + 2))
+    return costs
 
 
 def main() -> None:

@@ -185,7 +185,8 @@ def test_each_setting_in_each_scope(move, scope):
         # Other spellings of the right values, and a role that has no sessions.
         move.db.sql(
             f"""{alter}lock_mode = {["Traditional", "Consecutive", "Interleaved"][mode]};
-            {alter}no_auto_value_on_zero = 'no'; ALTER ROLE {name}_group SET autoinc.emulate = off"""
+            {alter}no_auto_value_on_zero = 'no';
+            ALTER ROLE {name}_group SET autoinc.emulate = off"""
         )
         move.assert_ready()
         for setting in [

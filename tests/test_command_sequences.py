@@ -69,7 +69,8 @@ def test_a_sequence_is_raised_once(owner, ddl, next_id):
 def test_sequences_that_an_orm_draws_from_by_name(owner):
     owner.sql(
         """CREATE TABLE a (id int); CREATE SEQUENCE a_id_seq;
-        CREATE TABLE b (id serial); CREATE SEQUENCE b_seq INCREMENT 50; SELECT setval('b_id_seq', 99);
+        CREATE TABLE b (id serial); CREATE SEQUENCE b_seq INCREMENT 50;
+        SELECT setval('b_id_seq', 99);
         CREATE TABLE c (id serial, number int); CREATE SEQUENCE c_seq OWNED BY c.number"""
     )
     found = owner.report("verify", status=1, a=100, b=100, c=1)
@@ -104,7 +105,8 @@ def test_what_is_skipped_and_what_has_no_room(owner):
     owner.sql(
         """CREATE TABLE borrowed (id int DEFAULT nextval('theirs'));
         CREATE TABLE down (id int GENERATED ALWAYS AS IDENTITY (INCREMENT -1));
-        CREATE TABLE sum (id serial); ALTER TABLE sum ALTER id SET DEFAULT nextval('sum_id_seq') - 9;
+        CREATE TABLE sum (id serial);
+        ALTER TABLE sum ALTER id SET DEFAULT nextval('sum_id_seq') - 9;
         CREATE TABLE spent (id smallserial); CREATE UNLOGGED TABLE brief (id serial)"""
     )
     counters = dict(borrowed=5, down=5, sum=5, hidden=5, gone=5, spent=2**15, brief=5)

@@ -105,8 +105,10 @@ pub fn check_search_path(
 ) -> Result<()> {
     let Some(mut values) = target.values("search_path")? else { return Ok(()) };
     let common = values.common.unwrap_or_else(|| DEFAULT_PATH.to_owned());
-    for role in target.roles_with_schemas()? {
-        values.roles.entry(role).or_insert_with(|| common.clone());
+    if common.contains("$user") {
+        for role in target.roles_with_schemas()? {
+            values.roles.entry(role).or_insert_with(|| common.clone());
+        }
     }
     let verified: HashSet<_> =
         tables.iter().filter(|it| it.place.is_some()).map(|it| &it.table_name).collect();
