@@ -94,6 +94,13 @@ def test_a_whole_migration_is_ready(move):
     assert status == 0 and "comparing" in shown
 
 
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_an_extension_that_has_not_been_updated(any_mysql, new_database, version):
+    db = new_database(extension=False)
+    db.sql(f"CREATE EXTENSION innodb_autoinc VERSION '{version}'")
+    Migration.start(any_mysql, db).assert_ready()
+
+
 def test_a_file_cannot_tell(db):
     assert "needs a mysql://" in command("verify", "-", *target(db), "--cut-over", status=2)[1]
 

@@ -54,7 +54,7 @@ pub fn import(entry: &Entry, target: &Target, is_dry_run: bool) -> Result<Line> 
         Err(reason) => return skip(&reason),
     };
     let options = Options { start: Start::AtLeast(entry.next_value), ..Options::default() };
-    let options = range::options(entry, &table, column, options);
+    let options = range::options(entry, &table, column, options).unwrap_or(options);
     let mut line = report::attach_or_skip(table, column, options, is_dry_run)?;
     let Some((counter, position)) = line.counter() else { return Ok(line) };
     if entry.column_type.is_some() && !is_dry_run {

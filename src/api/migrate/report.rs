@@ -153,17 +153,8 @@ fn with_fix(fault: impl Display, statements: &[String]) -> String {
 }
 
 pub fn plan(table: &Relation, column: &str, options: Options) -> Result<Attachment> {
-    Attachment::plan(examine(table, column)?, options)
-}
-
-/// The sequence that is or would become the column's counter.
-pub fn sequence_of(table: &Relation, column: &str) -> Option<Oid> {
-    examine(table, column).ok()?.sequence
-}
-
-fn examine(table: &Relation, column: &str) -> Result<Candidate> {
     let mut candidate = Candidate::examine(table, column, Index::Required)?;
     candidate.sequence =
         candidate.sequence.or_else(|| namesake::adoptable(table, &candidate.column));
-    Ok(candidate)
+    Attachment::plan(candidate, options)
 }

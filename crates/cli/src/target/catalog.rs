@@ -6,14 +6,11 @@ use serde::Deserialize;
 use super::Target;
 use super::libpq::Connection;
 
-/// Each type that is or wraps an integer, and the highest that it holds.
-pub const INTEGERS: &str = "
-    integers (type, highest) AS (
-        VALUES ('int2'::regtype::oid, 32767::int8), ('int4'::regtype, 2147483647),
-               ('int8'::regtype, 9223372036854775807)
-        UNION ALL
-        SELECT t.oid, highest FROM integers JOIN pg_type AS t ON t.typbasetype = type
-    )";
+/// The highest that the column `a` holds, if it is an integer. A domain has its base type's output.
+pub const HIGHEST: &str = "(
+    SELECT CASE typoutput::text WHEN 'int2out' THEN 32767 WHEN 'int4out' THEN 2147483647
+                                WHEN 'int8out' THEN 9223372036854775807 END
+    FROM pg_type WHERE oid = a.atttypid)";
 
 #[derive(Deserialize)]
 pub struct About {
@@ -106,8 +103,7 @@ impl Target {
     /// Those that are narrower than bigint.
     pub fn references(&mut self) -> Result<Vec<Reference>> {
         let query = format!(
-            "WITH RECURSIVE {INTEGERS},
-             links AS (
+            "WITH RECURSIVE links AS (
                  SELECT confrelid, to_number, conrelid, number
                  FROM pg_constraint, unnest(confkey, conkey) AS k (to_number, number)
                  WHERE contype = 'f' AND conparentid = 0
@@ -120,14 +116,13 @@ impl Target {
                  JOIN links AS l ON (l.confrelid, l.to_number) = (c.conrelid, c.number)
              )
              SELECT t.relname AS to_table, id.attname AS to_column, conrelid::regclass AS table,
-                    quote_ident(a.attname) AS column, highest
+                    quote_ident(a.attname) AS column, {HIGHEST} AS highest
              FROM chains
              JOIN pg_class AS t ON t.oid = confrelid
              JOIN pg_namespace AS n ON n.oid = t.relnamespace
              JOIN pg_attribute AS id ON (id.attrelid, id.attnum) = (confrelid, to_number)
              JOIN pg_attribute AS a ON (a.attrelid, a.attnum) = (conrelid, number)
-             JOIN integers ON type = a.atttypid
-             WHERE n.nspname = $1 AND highest < 9223372036854775807
+             WHERE n.nspname = $1 AND {HIGHEST} < 9223372036854775807
              ORDER BY 1, conrelid::regclass::text, 4"
         );
         self.connection.look_up(&query, &[&self.schema])

@@ -6,7 +6,7 @@ use autoinc_mysql_dump::namesakes::{self, Steps};
 use autoinc_mysql_dump::{Entry, Manifest};
 use serde::Deserialize;
 
-use super::catalog::INTEGERS;
+use super::catalog::HIGHEST;
 use super::libpq::Connection;
 use super::sql::{Access, PLAIN_NAMES, identifier, qualified};
 use super::{Line, Table, Target};
@@ -162,18 +162,16 @@ impl Job<'_> {
 
     fn columns(&mut self, relation: &str) -> Result<Vec<Column>> {
         let query = format!(
-            r"WITH RECURSIVE {INTEGERS}
-              SELECT attname AS name, adbin IS NOT NULL AS has_default,
+            r"SELECT attname AS name, adbin IS NOT NULL AS has_default,
                      replace(call[1], '''''', '''') AS drawn,
                      coalesce(call[2] NOT LIKE '::regclass%', false) AS is_late_bound,
                      pg_get_serial_sequence($1, attname) AS owned,
-                     CASE WHEN atttypid <> 'numeric'::regtype THEN highest
+                     CASE WHEN atttypid <> 'numeric'::regtype THEN {HIGHEST}
                           WHEN atttypmod < 0 THEN 9223372036854775807
                           WHEN (atttypmod - 4) & 65535 = 0
                           THEN least(10::numeric ^ ((atttypmod - 4) >> 16) - 1, 9223372036854775807)
                      END::int8 AS highest
-              FROM pg_attribute
-              LEFT JOIN integers ON type = atttypid
+              FROM pg_attribute AS a
               LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
               LEFT JOIN regexp_match(pg_get_expr(adbin, adrelid),
                   '^\(*nextval\(+''((?:[^'']|'''')+)''((?:::[a-z ]+|\))+)$') AS call ON true
@@ -200,17 +198,17 @@ impl Job<'_> {
         let namesakes = namesakes::all(&self.table.name, &column.name);
         let all = tied.iter().cloned().chain(namesakes.map(|it| qualified(self.schema, &it)));
         let query = "
+            WITH named AS MATERIALIZED (
+                SELECT ARRAY(SELECT to_regclass(json_array_elements_text($1))::oid) AS oids
+            )
             SELECT c.oid::regclass AS name, seqincrement AS increment, seqmax AS highest,
                    pg_has_role(relowner, 'USAGE') AS is_ours, relpersistence = 'p' AS is_logged,
                    place > $2 AS is_free
-            FROM (SELECT to_regclass(name) AS oid, min(place) AS place
-                  FROM json_array_elements_text($1) WITH ORDINALITY AS it (name, place)
-                  GROUP BY 1) AS named
-            JOIN pg_class AS c ON c.oid = named.oid JOIN pg_sequence ON seqrelid = c.oid
-            WHERE place <= $2 OR NOT EXISTS (
-                SELECT FROM pg_depend
+            FROM named, pg_class AS c, pg_sequence, array_position(oids, c.oid) AS place
+            WHERE c.oid = ANY (oids) AND seqrelid = c.oid AND (place <= $2 OR (
+                SELECT count(*) = 0 FROM pg_depend
                 WHERE (classid, objid, refclassid) = (c.tableoid, c.oid, c.tableoid)
-                   OR (refclassid, refobjid, classid) = (c.tableoid, c.oid, 'pg_attrdef'::regclass))
+                   OR (refclassid, refobjid, classid) = (c.tableoid, c.oid, 'pg_attrdef'::regclass)))
             ORDER BY place";
         let all = serde_json::to_string(&all.collect::<Vec<_>>())?;
         self.connection.select(query, &[&all, &tied.len().to_string()])
