@@ -17,7 +17,11 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     run(PROJECT / "scripts/setup.sh", "build", "bench", "dump-bench")
-    with installation() as postgres, postgres.server() as server, mariadb() as mysql:
+    with (
+        installation(with_command=True) as postgres,
+        postgres.server() as server,
+        mariadb() as mysql,
+    ):
         mysql.sql(
             f"""CREATE DATABASE shop; USE shop; CREATE TABLE t ({COLUMNS.format("AUTO_INCREMENT")});
             INSERT INTO t SELECT seq, 'a short text' FROM seq_1_to_{options.rows}"""

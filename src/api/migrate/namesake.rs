@@ -11,7 +11,7 @@ use crate::pg::Oid;
 use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Lock, Relation};
 use crate::pg::catalog::{self, AsOf};
 use crate::pg::utils::sql;
-use crate::schema;
+use crate::schema::locking;
 
 /// The one that is to be the counter of a column that has neither a sequence nor a default.
 pub fn adoptable(table: &Relation, column: &Column) -> Option<Oid> {
@@ -21,17 +21,21 @@ pub fn adoptable(table: &Relation, column: &Column) -> Option<Oid> {
     let names = namesakes::of_column(&table.name(), &column.name);
     let has_same_owner =
         |it| catalog::relation(it).is_some_and(|it| it.owner == table.facts().owner);
-    let is_fit = |&it: &Oid| has_same_owner(it) && schema::check_sequence(it).is_ok();
+    let counts_plainly = |it| {
+        catalog::sequence_options(it)
+            .is_some_and(|it| (it.increment, it.cache, it.cycles) == (1, 1, false) && it.max > 0)
+    };
+    let is_fit = |&it: &Oid| has_same_owner(it) && counts_plainly(it);
     is_bare.then(|| free(table.oid(), &column.name, names).into_iter().find(is_fit))?
 }
 
 /// Gives the column that sequence, if there is one, so that attaching it makes no other.
 pub fn adopt(table: Oid, column: &str) -> Result<()> {
-    let table = schema::lock_own_table(table, Lock::ShareRowExclusive)?;
+    let table = locking::lock_own_table(table, Lock::ShareRowExclusive)?;
     if let Some(sequence) = table.column_named(column).and_then(|it| adoptable(&table, &it)) {
         let (sequence, table) = (sql::relation(sequence), sql::relation(table.oid()));
         let column = sql::identifier(column);
-        sql::execute(&format!("ALTER SEQUENCE {sequence} OWNED BY {table}.{column}"));
+        sql::step(&format!("ALTER SEQUENCE {sequence} OWNED BY {table}.{column}"));
     }
     Ok(())
 }
@@ -67,7 +71,9 @@ fn raise_one(sequence: Oid, wanted: i128, is_dry_run: bool) -> Option<(i128, i12
         let options = catalog::sequence_options(sequence)
             .filter(|it| it.increment > 0 && catalog::owns_relation(sequence))?;
         let last = i128::from(sql::bigint(&format!("SELECT last_value FROM {name}"))?);
-        let is_called = sql::execute(&format!("SELECT FROM {name} WHERE is_called")) != 0;
+        let is_called =
+            sql::bigint(&format!("SELECT pg_catalog.count(*) FROM {name} WHERE is_called"))
+                == Some(1);
         let next = if is_called { last + i128::from(options.increment) } else { last };
         Some(Steps { next, increment: options.increment, highest: options.max })
     };
@@ -75,11 +81,11 @@ fn raise_one(sequence: Oid, wanted: i128, is_dry_run: bool) -> Option<(i128, i12
     if !is_dry_run && steps.clearing(wanted) > steps.next {
         // This changes nothing, but keeps nextval() out until the commit, or setval() could put the
         // sequence back. It also makes sessions drop the values that they have cached.
-        sql::execute(&format!("ALTER SEQUENCE {name} INCREMENT {}", steps.increment));
+        sql::step(&format!("ALTER SEQUENCE {name} INCREMENT {}", steps.increment));
         steps = read()?;
         let last = steps.clearing(wanted) - i128::from(steps.increment);
         if last >= steps.next {
-            sql::execute(&format!("SELECT pg_catalog.setval({}, {last})", sql::literal(&name)));
+            sql::bigint(&format!("SELECT pg_catalog.setval({}, {last})", sql::literal(&name)));
         }
     }
     Some((steps.next, steps.clearing(wanted)))

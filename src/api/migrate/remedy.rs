@@ -107,13 +107,14 @@ fn hidden_sequence(table: Oid, column: i16) -> Result<Option<Oid>, NoFix> {
          WHERE (adrelid, adnum, classid, objid, refobjid) {IS} ({ours}, a.tableoid, a.oid, seqrelid)"
     ));
     let calls = format!(
-        "SELECT FROM pg_catalog.pg_attribute JOIN pg_catalog.pg_type AS t ON t.oid {IS} atttypid
+        "SELECT pg_catalog.count(*)
+         FROM pg_catalog.pg_attribute JOIN pg_catalog.pg_type AS t ON t.oid {IS} atttypid
          LEFT JOIN pg_catalog.pg_attrdef ON (adrelid, adnum) {IS} (attrelid, attnum)
          WHERE (attrelid, attnum) {IS} ({ours}) AND pg_catalog.textregexeq(
              coalesce(pg_catalog.pg_get_expr(adbin, adrelid), typdefault), '[[:alnum:]_\"][(]')"
     );
     match named.and_then(|it| u32::try_from(it).ok()) {
-        None if sql::execute(&calls) != 0 => Err(NoFix),
+        None if sql::bigint(&calls) != Some(0) => Err(NoFix),
         named => Ok(named.map(Oid::from)),
     }
 }
