@@ -64,7 +64,8 @@ class Reader:
         self.env["MYSQL_URL"] = f"mysql://admin@{mysql.host}:{mysql.port}/shop"
         self.has_old_driver = mysql.flavour() != "mysql-8"
         if not self.has_old_driver:
-            (self.directory / "qmynd.lisp").write_bytes(self.driver())
+            for name, contents in self.driver().items():
+                (self.directory / name).write_bytes(contents)
 
     def load(self):
         self.follow("pgloader" if self.has_old_driver else "newer driver")
@@ -87,10 +88,10 @@ class Reader:
         return output
 
     def driver(self):
-        """It is fetched once."""
+        """Its files, which are fetched once."""
         if Reader.fetched is None:
             self.follow("fetch driver")
-            Reader.fetched = (self.directory / "qmynd.lisp").read_bytes()
+            Reader.fetched = {it.name: it.read_bytes() for it in self.directory.glob("qmynd.*")}
         return Reader.fetched
 
     def report(self, step):
