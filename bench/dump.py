@@ -125,8 +125,9 @@ def main() -> None:
     run(PROJECT / "scripts/setup.sh", "dump-bench")
     run("make", "-C", PROJECT, "command")
     tables = round(options.gigabytes * 1e9 / BYTES_PER_TABLE)
-    print("| Rows | MB/s by the clock | MB/s of CPU time | Peak memory, MB |")
-    print("| --- | --- | --- | --- |")
+    print("| Rows | MB/s by the clock | MB/s of CPU time |")
+    print("| --- | --- | --- |")
+    peaks: list[float] = []
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory, "dump")
         for shape in SHAPES:
@@ -134,7 +135,9 @@ def main() -> None:
             runs = [measure(path, tables) for _ in range(options.rounds)]
             clock, cpu, memory = zip(*runs, strict=True)
             speeds = [f"{megabytes / statistics.median(it):.0f}" for it in (clock, cpu)]
-            print("|", " | ".join([shape.name, *speeds, f"{max(memory):.0f}"]), "|", flush=True)
+            print("|", " | ".join([shape.name, *speeds]), "|", flush=True)
+            peaks += memory
+    print(f"\nPeak memory: {max(peaks):.0f} MB")
 
 
 if __name__ == "__main__":
