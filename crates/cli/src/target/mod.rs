@@ -91,7 +91,7 @@ pub fn open(arguments: &TransferArguments) -> Result<(Source, Target, Heading)> 
     let databases = source.databases();
     let schema =
         arguments.schema.clone().map_or_else(|| default_schema(&databases, &about.schemas), Ok)?;
-    if let Some(database) = names::original(&schema, databases.into_iter()).map(str::to_owned) {
+    if let Some(database) = names::original(&schema, databases).map(str::to_owned) {
         source.keep_only(&database);
     }
     let heading = Heading {
