@@ -171,8 +171,8 @@ impl Owner {
     #[inline]
     pub fn session() -> Self {
         static OWN: BackendLocal<OnceCell<Owner>> = BackendLocal::new(OnceCell::new());
-        // SAFETY: An owner needs no parent, and keeps its name.
         *OWN.get_or_init(|| {
+            // SAFETY: An owner needs no parent, and keeps its name.
             Self(unsafe {
                 pg_sys::ResourceOwnerCreate(ptr::null_mut(), c"innodb_autoinc".as_ptr())
             })
