@@ -116,3 +116,17 @@ def test_ddl_goes_ahead_of_those_who_wait_for_its_table_and_its_sequence(db):
     wait_until(altered.done, "the sequence is altered")
     assert [it.result() for it in [altered, *waiting]] == [None] * 3
     assert inserter("SELECT persistent FROM autoinc.tables") is False
+
+
+def test_a_write_to_storage_that_was_rolled_back_gives_nothing_back(db):
+    """Another session's insert leaves the old page just as the write has left the new one."""
+    failing, other = db.session(), db.session()
+    failing("""CREATE TABLE t (id innodb_autoinc PRIMARY KEY,
+            parent bigint REFERENCES t DEFERRABLE INITIALLY DEFERRED);
+        INSERT INTO t DEFAULT VALUES; ALTER SEQUENCE t_id_seq START 2""")
+    failing("""BEGIN; SAVEPOINT s; ALTER SEQUENCE t_id_seq START 1; INSERT INTO t VALUES (3);
+        ROLLBACK TO s; SELECT autoinc.next_value('t')""")
+    assert other.rows("INSERT INTO t VALUES (NULL), (NULL) RETURNING id") == [(2,), (3,)]
+    with pytest.raises(psycopg2.errors.ForeignKeyViolation):
+        failing("UPDATE t SET parent = 99 WHERE id = 1; COMMIT")
+    assert other("SELECT autoinc.next_value('t')") == 4

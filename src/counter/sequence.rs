@@ -152,6 +152,8 @@ pub(super) fn cover(page: &mut Page<'_>, max: i64) -> u64 {
 #[inline]
 pub(super) fn custody(page: &mut Page<'_>) -> Custody {
     let [.., turn, floor] = *page.spare();
+    // Each storage counts from a place of its own, so that a turn on one that a rollback has dropped is none on another.
+    let turn = if turn == 0 { u64::from(page.file_number().to_u32()) << 32 } else { turn };
     // `nextval` and `setval` take no turn themselves.
     Custody { turn: turn.wrapping_add((!page.was_last_moved_by_us()).into()), floor }
 }

@@ -399,6 +399,10 @@ impl Page<'_> {
         }
     }
 
+    pub fn file_number(&self) -> Oid {
+        compat::file_number(self.storage)
+    }
+
     pub fn lsn(&self) -> pg_sys::XLogRecPtr {
         // SAFETY: The page is locked.
         let lsn = unsafe { (*self.header).pd_lsn };
