@@ -191,8 +191,8 @@ CREATE FUNCTION autoinc.copied_rows(tbl anyelement) RETURNS SETOF anyelement
 COMMENT ON FUNCTION autoinc.copied_rows IS 'internal: the input of a COPY';
 
 -- pglogical sets a replicated sequence at least 1,000 ahead, and its subscription stops if that is out of
--- bounds.  A counter needs no such message, since it follows the rows.  So where it could not take one, a
--- stand-in has its name from the message's arrival in pglogical's queue until the commit.
+-- bounds.  A counter needs no such message, since it follows the rows.  So where one would lower it or
+-- does not fit, a stand-in has its name from the message's arrival until the next message or the commit.
 
 CREATE FUNCTION autoinc.divert_setval() RETURNS trigger
     LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -200,9 +200,18 @@ DECLARE
     schema text := NEW.message ->> 'schema_name';
     own_name text := NEW.message ->> 'sequence_name';
     spare_name text := 'autoinc_' || encode(substr(sha256(convert_to(own_name, 'UTF8')), 1, 16), 'hex');
-    named regclass := to_regclass(format('%I.%I', schema, own_name));
-    aside regclass := to_regclass(format('%I.%I', schema, spare_name));
+    named regclass;
+    aside regclass;
 BEGIN
+    IF TG_WHEN = 'BEFORE' THEN
+        SET CONSTRAINTS pglogical.autoinc_after IMMEDIATE;
+        SET CONSTRAINTS pglogical.autoinc_after DEFERRED;
+    END IF;
+    IF NEW.message_type <> 'S' THEN
+        RETURN NEW;
+    END IF;
+    named := to_regclass(format('%I.%I', schema, own_name));
+    aside := to_regclass(format('%I.%I', schema, spare_name));
     IF TG_WHEN = 'AFTER' THEN
         IF named IS NOT NULL AND aside IS NOT NULL THEN
             EXECUTE format('DROP SEQUENCE %s; ALTER SEQUENCE %s RENAME TO %I', named, aside, own_name);
@@ -212,14 +221,15 @@ BEGIN
         JOIN pg_depend ON classid = 'pg_class'::regclass AND objid = seqrelid AND refclassid = classid
         JOIN pg_trigger ON tgrelid = refobjid AND refobjsubid = ANY (tgattr)
         JOIN pg_proc ON pg_proc.oid = tgfoid AND prosrc = 'autoinc_follow_update'
-        WHERE seqrelid = named AND seqmax < (NEW.message ->> 'last_value')::bigint
+        WHERE seqrelid = named AND (NEW.message ->> 'last_value')::bigint
+            NOT BETWEEN coalesce(pg_sequence_last_value(named), seqmin) AND seqmax
     ) THEN
         EXECUTE format('ALTER SEQUENCE %s RENAME TO %I; CREATE SEQUENCE %I.%I',
                        named, spare_name, schema, own_name);
     END IF;
     RETURN NEW;
 END $$;
-COMMENT ON FUNCTION autoinc.divert_setval IS 'trigger: keeps pglogical from setting a counter out of bounds';
+COMMENT ON FUNCTION autoinc.divert_setval IS 'trigger: keeps pglogical from lowering a counter, or setting it out of bounds';
 
 -- Inserts need these whatever the default privileges say.  Each function checks its caller.
 GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA autoinc TO PUBLIC;

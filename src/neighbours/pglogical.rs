@@ -11,7 +11,7 @@ pub fn is_installed() -> bool {
     catalog::extension(c"pglogical").is_some()
 }
 
-/// Has `autoinc.divert_setval` called before and after a subscriber applies a message about a sequence.
+/// Has `autoinc.divert_setval` called before a subscriber applies any message, and after one about a sequence.
 ///
 /// A dump leaves out an extension's table with its triggers, so they are made whenever either extension is
 /// installed. They go with either, too.
@@ -22,16 +22,14 @@ pub fn watch_queue(function: Oid) {
     {
         return;
     }
-    let action = format!(
-        "FOR EACH ROW WHEN (NEW.message_type OPERATOR(pg_catalog.=) 'S') EXECUTE FUNCTION {}()",
-        sql::function(function)
-    );
+    let action = format!("EXECUTE FUNCTION {}()", sql::function(function));
     for (kind, name, firing) in [
-        ("TRIGGER", "autoinc_before", "BEFORE INSERT ON pglogical.queue"),
+        ("TRIGGER", "autoinc_before", "BEFORE INSERT ON pglogical.queue FOR EACH ROW"),
         (
             "CONSTRAINT TRIGGER",
             "autoinc_after",
-            "AFTER INSERT ON pglogical.queue INITIALLY DEFERRED",
+            "AFTER INSERT ON pglogical.queue INITIALLY DEFERRED \
+             FOR EACH ROW WHEN (NEW.message_type OPERATOR(pg_catalog.=) 'S')",
         ),
     ] {
         sql::step(&format!("CREATE {kind} {name} {firing} {action}"));

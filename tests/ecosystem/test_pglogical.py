@@ -133,6 +133,25 @@ def test_a_narrow_counter_follows_the_rows_beside_its_sequences_message(replicat
     assert subscriber.sql(sequences) == "t_id_seq|255"
 
 
+def test_a_sequences_message_does_not_lower_the_counter(replicating):
+    provider, subscriber = replicating
+    subscriber.sql("SELECT autoinc.set_next_value('t', 100000)")
+    provider.sql(f"{SEND_SEQUENCE} SELECT pglogical.synchronize_sequence('t_id_seq')")
+    provider.sql("INSERT INTO t VALUES (5)")
+    wait_for(subscriber, STATE, "{5}|100000")
+
+
+def test_ddl_after_a_sequences_message_reaches_the_real_sequence(replicating):
+    provider, subscriber = replicating
+    subscriber.sql("SELECT autoinc.attach('t', 'id', max_value => 255)")
+    provider.sql(
+        f"""BEGIN; {SEND_SEQUENCE} SELECT pglogical.synchronize_sequence('t_id_seq');
+        SELECT pglogical.replicate_ddl_command('ALTER SEQUENCE public.t_id_seq RESTART 200');
+        INSERT INTO t VALUES (5); COMMIT"""
+    )
+    wait_for(subscriber, STATE, "{5}|200")
+
+
 def test_the_queues_triggers_come_and_go_with_the_extensions(nodes):
     source, copy = nodes
     count = "SELECT count(*) FROM pg_trigger WHERE tgrelid = 'pglogical.queue'::regclass"
