@@ -225,7 +225,9 @@ impl Error {
             Self::InsertIdOnWorker => {
                 "Call the function in a statement that names no distributed table, and pass its value."
             }
-            Self::NotOnDistributed { .. } => "Use a plain INSERT, UPDATE or COPY.",
+            Self::NotOnDistributed { .. } => {
+                "Use a plain INSERT, UPDATE or COPY, or load a local table and insert from that."
+            }
             Self::VolatileOnDistributed { .. } => {
                 "After a crash, MAX(id) could miss rows that a worker has yet to commit."
             }

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::neighbours::{citus, timescale};
 use crate::pg::Oid;
 use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, AsOf, Class, trigger};
+use crate::pg::catalog::{self, AsOf, Class, Persistence, trigger};
 use crate::pg::hooks::Object;
 use crate::pg::utils::guc;
 use crate::schema::{check_owner, counter, members};
@@ -76,7 +76,8 @@ impl FormerCounter {
         let Object::Relation(sequence) = object else { return None };
         let owner = citus::is_loaded().then(|| catalog::owner(sequence, before))??;
         let key = || family::column_named_by(&extension.triggers_as_of(owner.table, before));
-        if !owner.is_identity || key() != Some(owner.column) {
+        let is_temporary = catalog::persistence(sequence) == Some(Persistence::Temporary);
+        if !owner.is_identity || is_temporary || key() != Some(owner.column) {
             return None;
         }
         let place = catalog::place(owner.table, before)?;

@@ -43,12 +43,21 @@ fn run_as_insert(statement: &CopyFrom<'_>, table: &Table, extension: &Extension)
     if statement.is_source_forbidden() {
         return Err(Error::ForbiddenSource);
     }
-    if statement.has_option(c"on_error") {
-        return Err(Error::NotOnDistributed { table: table.name(), what: "COPY with ON_ERROR" });
-    }
-    let mut columns = statement.columns();
     let relation =
         Relation::reopen(table.oid).ok_or(Error::NoSuchRelation { oid: table.oid.to_u32() })?;
+    // An insert would treat these otherwise than COPY does.
+    let differences = [
+        (statement.has_option(c"on_error"), "COPY with ON_ERROR"),
+        (
+            statement.filters_by_omitted(&table.column_name),
+            "COPY with a WHERE on a column that it omits",
+        ),
+        (relation.has_insert_rule(), "COPY past an INSERT rule"),
+    ];
+    if let Some((_, what)) = differences.into_iter().find(|(applies, _)| *applies) {
+        return Err(Error::NotOnDistributed { table: table.name(), what });
+    }
+    let mut columns = statement.columns();
     if columns.is_empty() {
         columns.extend(relation.columns().filter(|it| !it.is_computed).map(|it| it.name));
     }

@@ -164,6 +164,7 @@ pub fn renew_insert_ids(execution: Execution<'_>) -> Result<()> {
 /// The statement has been set up, and is about to be sent. Or it is an insert's `SELECT`, which Citus runs
 /// under the insert's frame.
 pub fn started(execution: Execution<'_>) -> Result<()> {
+    execution.adopt_own_plan();
     let Some(routing) = Extension::with(|it| it.routing).flatten() else { return Ok(()) };
     if let Some(call) = execution.planted(routing.row) {
         let source =

@@ -109,14 +109,12 @@ pub fn listen(execution: Execution<'_>) {
 /// What kind of insert an `INSERT` is.
 #[inline]
 pub fn source(count: RowCount, unnested_rows: impl FnOnce() -> Option<u32>) -> Source {
-    if relay::is_waiting() {
-        return Source::Load;
-    }
     let rows = match count {
         RowCount::Own(rows) => Some(rows),
         // Where an ORM sends MySQL a VALUES list, it sends PostgreSQL one of these.
         RowCount::PassedOn(rows) if settings::emulates() => Some(rows),
         RowCount::Unnested if settings::emulates() => unnested_rows(),
+        RowCount::Unknown if relay::is_waiting() => return Source::Load,
         _ => None,
     };
     rows.map_or(Source::Select, |rows| Source::Values { rows })

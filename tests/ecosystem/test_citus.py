@@ -779,3 +779,30 @@ def test_values_wait_for_a_moving_shard_without_the_lock(cluster, session):
     assert other("SET lock_timeout = '10s'; INSERT INTO t (k) VALUES (2) RETURNING id") == 2
     session("COMMIT")
     assert inserted.result() == 1
+
+
+def test_copy_past_an_insert_rule_is_refused(session):
+    session(MANAGED + BY_TENANT + "CREATE RULE r AS ON INSERT TO t DO INSTEAD NOTHING")
+    with pytest.raises(FeatureNotSupported, match="INSERT rule"):
+        execute(session, "COPY t (k) FROM STDIN\n1\n")
+
+
+def test_a_sql_function_keeps_no_plan_for_each_call(session):
+    session(
+        f"""{MANAGED} {BY_TENANT} {THREE_ROWS}
+        CREATE TEMP TABLE parents (id innodb_autoinc PRIMARY KEY);
+        CREATE FUNCTION pg_temp.link() RETURNS bigint LANGUAGE sql AS $$
+            INSERT INTO parents DEFAULT VALUES;
+            UPDATE t SET v = last_insert_id() WHERE k = 1;
+            SELECT count(*) FROM pg_backend_memory_contexts WHERE name = 'innodb_autoinc plan' $$"""
+    )
+    assert session("SELECT max(pg_temp.link()) FROM generate_series(1, 20)") == 0
+    assert session("SELECT v FROM t WHERE k = 1") == 20
+
+
+def test_another_sessions_temporary_table_can_be_dropped(cluster, session):
+    session(
+        f"CREATE TEMP TABLE own (id {IDENTITY} PRIMARY KEY); SELECT autoinc.attach('own', 'id')"
+    )
+    cluster.db.sql(f"DROP TABLE {session('SELECT pg_my_temp_schema()::regnamespace')}.own")
+    assert session("SELECT to_regclass('own')") is None

@@ -259,3 +259,36 @@ def test_rows_are_written_to_a_chunk(db):
     ]:
         db.sql(statement)
         assert db.sql("SELECT autoinc.next_value('t')") == next_id
+
+
+@pytest.mark.parametrize(
+    ("setup", "condition"),
+    [("ALTER TABLE t ALTER v SET DEFAULT 7", "WHERE t.v = 7"), ("", "WHERE k > 0 AND at < now()")],
+)
+def test_copy_refuses_a_condition_on_an_omitted_column(db, setup, condition):
+    db.sql(MANAGED + BY_TIME + setup)
+    session = db.session()
+    with pytest.raises(psycopg2.errors.FeatureNotSupported, match="column that it omits"):
+        execute(session, f"COPY t (k) FROM STDIN {condition}\n1\n")
+    execute(session, "COPY t (k) FROM STDIN WHERE k > 1\n1\n2\n")
+    assert session(IDS) == [1]
+
+
+def test_a_second_reader_of_copys_input_frees_no_row(db):
+    db.sql(MANAGED + BY_TIME + "ALTER TABLE t ADD s text")
+    session = db.session()
+    reader = "EXISTS (SELECT autoinc.copied_rows(NULL::t) WHERE k > 0)"
+    rows = "".join(f"{n}\t{str(n) * 20_000}\n" for n in range(1, 5))
+    execute(session, f"COPY t (k, s) FROM STDIN WHERE {reader}\n{rows}")
+    assert session("SELECT bool_and(s = repeat(k::text, 20000)) FROM t") is True
+
+
+def test_an_insert_in_copys_statement_trigger_is_a_simple_one(db):
+    db.sql(
+        f"""{MANAGED} {BY_TIME} CREATE TABLE log (id innodb_autoinc PRIMARY KEY);
+        CREATE FUNCTION log() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN INSERT INTO log VALUES (0), (0), (0), (0); RETURN NULL; END';
+        CREATE TRIGGER log BEFORE INSERT ON t EXECUTE FUNCTION log()"""
+    )
+    execute(db.session(), "COPY t (k) FROM STDIN\n1\n")
+    assert db.sql("SELECT autoinc.next_value('log')") == "5"

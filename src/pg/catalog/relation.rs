@@ -121,6 +121,16 @@ impl Relation {
         unsafe { pg_sys::CheckRelationLockedByMe(self.as_ptr(), lock as i32, false) }
     }
 
+    pub fn has_insert_rule(&self) -> bool {
+        // SAFETY: The array has that many rules, and nothing here reads the catalog.
+        unsafe {
+            self.data().rd_rules.as_ref().is_some_and(|all| {
+                let mut rules = (0..all.numLocks as usize).map(|index| *all.rules.add(index));
+                rules.any(|rule| (*rule).event == pg_sys::CmdType::CMD_INSERT)
+            })
+        }
+    }
+
     /// Raises an error if a running statement of this session has the relation open too.
     pub fn check_not_in_use(&self, command: &'static std::ffi::CStr) {
         // SAFETY: The relation is open.

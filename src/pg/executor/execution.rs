@@ -9,6 +9,10 @@ use crate::pg::executor::unnest;
 use crate::pg::nodes::plant::PlantedCall;
 use crate::pg::nodes::query::{Command, Query, RowCount};
 use crate::pg::nodes::{self, downcast, expression, fixed, items, pointers};
+use crate::pg::utils::memory;
+
+/// The name of the memory that [`Execution::plan_anew`] plans in.
+const OWN_PLAN: &std::ffi::CStr = c"innodb_autoinc plan";
 
 #[derive(Clone, Copy)]
 pub struct Execution<'a>(*mut pg_sys::QueryDesc, PhantomData<&'a ()>);
@@ -99,15 +103,37 @@ impl<'a> Execution<'a> {
 
     /// Gives it a plan of its own, for this once. It has not been started.
     pub fn plan_anew(self, query: &Query) {
-        // SAFETY: The planner gets a copy. The transaction has the old plan's locks, and the new plan is in
+        // SAFETY: The planner gets a copy. The transaction has the old plan's locks, and the new plan is under
         // the memory that the executor's state is about to be put under.
         unsafe {
+            let (caller, size) = (pg_sys::CurrentMemoryContext, 8192);
+            pg_sys::CurrentMemoryContext = pg_sys::AllocSetContextCreateInternal(
+                caller,
+                OWN_PLAN.as_ptr(),
+                0,
+                size,
+                size * 128,
+            );
             let scrolls =
                 !self.may_write() && pg_sys::ExecSupportsBackwardScan(self.plan().planTree);
             let options = if scrolls { pg_sys::CURSOR_OPT_SCROLL as i32 } else { 0 };
             let query = pg_sys::copyObjectImpl(std::ptr::from_ref(query).cast()).cast();
             let pg_sys::QueryDesc { sourceText, params, .. } = *self.0;
             (*self.0).plannedstmt = pg_sys::pg_plan_query(query, sourceText, options, params);
+            pg_sys::CurrentMemoryContext = caller;
+        }
+    }
+
+    /// Has such a plan freed with the executor's state. A SQL function's memory would gather one for each call.
+    pub fn adopt_own_plan(self) {
+        if self.fixed_calls().is_some() {
+            // SAFETY: A plan has been allocated, and nothing reads this one once the executor has ended.
+            unsafe {
+                let memory = pg_sys::GetMemoryChunkContext((*self.0).plannedstmt.cast());
+                if memory::is_labelled((*memory).name, OWN_PLAN) {
+                    pg_sys::MemoryContextSetParent(memory, (*(*self.0).estate).es_query_cxt);
+                }
+            }
         }
     }
 

@@ -44,8 +44,8 @@ pub fn is_waiting() -> bool {
     INPUT.get().is_some_and(|it| it.is_untouched)
 }
 
-/// The next row, with NULL where the input has no value. It lasts until the next is read.
-fn read_row() -> Option<Datum> {
+/// The next row, in the caller's memory, with NULL where the input has no value.
+fn read_row() -> Option<pg_sys::HeapTuple> {
     let input = INPUT.take()?;
     pgrx::check_for_interrupts!();
     // SAFETY: The arrays have room for the table's columns. The context entry leaves the stack before this
@@ -64,12 +64,11 @@ fn read_row() -> Option<Datum> {
         let mut entry =
             pg_sys::ErrorContextCallback { previous, callback, arg: input.state.cast() };
         pg_sys::error_context_stack = &raw mut entry;
-        let row = pg_sys::NextCopyFrom(input.state, input.context, values.cast(), nulls.cast())
-            .then(|| (*pg_sys::heap_form_tuple(input.columns, values.cast(), nulls.cast())).t_data);
+        let has_row = pg_sys::NextCopyFrom(input.state, input.context, values.cast(), nulls.cast());
         pg_sys::error_context_stack = previous;
         pg_sys::MemoryContextSwitchTo(caller);
-        INPUT.set(row.map(|_| Input { is_untouched: false, ..input }));
-        row.map(|it| pg_sys::HeapTupleHeaderGetDatum(it))
+        INPUT.set(has_row.then_some(Input { is_untouched: false, ..input }));
+        has_row.then(|| pg_sys::heap_form_tuple(input.columns, values.cast(), nulls.cast()))
     }
 }
 
@@ -112,7 +111,7 @@ impl CopyFrom<'_> {
                 count = compat::run_plan(plan, source);
             }
             // With a condition that is never true, the plan asks for no row.
-            while read_row().is_some() {}
+            std::iter::from_fn(read_row).for_each(|row| pg_sys::heap_freetuple(row));
             pg_sys::EndCopyFrom(state);
         }
         count
@@ -135,7 +134,10 @@ impl Call {
     /// Returns the next row of the running `COPY`, from a function that returns a set of its table's rows.
     pub fn return_copied_row(&self) -> Result<Value> {
         let input = INPUT.get().ok_or(Error::InternalFunction)?;
-        // SAFETY: See `Input`.
-        self.return_next(unsafe { (*input.columns).tdtypeid }, read_row)
+        // SAFETY: See `Input`. The row has just been formed.
+        unsafe {
+            let next = || read_row().map(|row| pg_sys::HeapTupleHeaderGetDatum((*row).t_data));
+            self.return_next((*input.columns).tdtypeid, next)
+        }
     }
 }

@@ -39,6 +39,8 @@ tagged! {
     ColumnDef = T_ColumnDef,
     Const = T_Const,
     FuncCall = T_FuncCall,
+    ColumnRef = T_ColumnRef,
+    String = T_String,
     FuncExpr = T_FuncExpr,
     Integer = T_Integer,
     NextValueExpr = T_NextValueExpr,

@@ -7,6 +7,7 @@ use pgrx::pg_sys;
 use super::{RelationName, strings};
 use crate::pg::nodes::{self, items};
 use crate::pg::utils::call::PLANTED;
+use crate::pg::utils::text;
 
 pub struct CopyFrom<'a>(pub(in crate::pg) &'a mut pg_sys::CopyStmt);
 
@@ -24,6 +25,26 @@ impl CopyFrom<'_> {
 
     pub fn omits(&self, column: &str) -> bool {
         !self.0.attlist.is_null() && !self.columns().iter().any(|name| name == column)
+    }
+
+    /// Whether its `WHERE` clause names a column that the input lacks, other than `except`.
+    pub fn filters_by_omitted(&self, except: &str) -> bool {
+        let mut names = Vec::new();
+        // SAFETY: The clause is null or a raw expression, and the test only takes notes.
+        unsafe {
+            nodes::any(self.0.whereClause, nodes::Stage::Raw, |node| {
+                let fields = nodes::downcast::<pg_sys::ColumnRef>(&node).map(|it| &it.fields);
+                let last = fields.and_then(|it| nodes::pointers::<pg_sys::Node>(it).last());
+                names.extend(
+                    last.and_then(|it| nodes::downcast::<pg_sys::String>(it)).map(|it| it.sval),
+                );
+                false
+            });
+            names
+                .into_iter()
+                .map(|it| text::from_server(it))
+                .any(|it| it != except && self.omits(&it))
+        }
     }
 
     pub fn has_option(&self, name: &std::ffi::CStr) -> bool {
