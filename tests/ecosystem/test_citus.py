@@ -788,9 +788,9 @@ def test_copy_past_an_insert_rule_is_refused(session):
 
 
 def test_a_sql_function_keeps_no_plan_for_each_call(session):
+    session(MANAGED + BY_TENANT + THREE_ROWS)
     session(
-        f"""{MANAGED} {BY_TENANT} {THREE_ROWS}
-        CREATE TEMP TABLE parents (id innodb_autoinc PRIMARY KEY);
+        """CREATE TEMP TABLE parents (id innodb_autoinc PRIMARY KEY);
         CREATE FUNCTION pg_temp.link() RETURNS bigint LANGUAGE sql AS $$
             INSERT INTO parents DEFAULT VALUES;
             UPDATE t SET v = last_insert_id() WHERE k = 1;
