@@ -94,7 +94,8 @@ def test_a_volatile_counter_stays_high_while_a_partition_is_hidden(server):
 
 
 def test_under_emulation_a_partition_may_come_before_its_remote_table(session):
-    session(f"{FAMILY}; SET autoinc.emulate = 'mysql-8'")
+    session(FAMILY)
+    session("SELECT autoinc.attach('t', 'id'); SET autoinc.emulate = 'mysql-8'")
     session("""CREATE FOREIGN TABLE early PARTITION OF t FOR VALUES IN (9)
         SERVER one OPTIONS (table_name 'not_yet')""")
     assert "could not find the highest id" in session.connection.notices[-1]
