@@ -163,3 +163,22 @@ def test_an_id_that_was_drawn_since_start_up_is_not_given_again(server, how):
     server.restart(how)
     drawn = int(server.sql("SELECT nextval('t_id_seq'); CHECKPOINT"))
     assert int(server.sql(INSERT)) == drawn + 1
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "ALTER SEQUENCE t_id_seq SET UNLOGGED",
+        "ALTER TABLE t_id_seq SET UNLOGGED",
+        "ALTER TABLE t SET UNLOGGED",
+        "ALTER SEQUENCE t_id_seq START 2; SELECT autoinc.set_persistent('t', false)",
+        "SELECT autoinc.set_persistent('t', false)",
+        "SELECT autoinc.attach('t', 'id', persistent => false)",
+    ],
+)
+def test_becoming_volatile_keeps_the_value(server, change):
+    server.sql((TABLE + THREE_ROWS).format("t") + "DELETE FROM t")
+    server.restart()
+    assert server.sql(INSERT + "DELETE FROM t") == "4"
+    server.sql(change)
+    assert server.sql(INSERT) == "5"

@@ -195,12 +195,17 @@ impl Counter {
     }
 
     /// For DDL that is about to give a sequence a new page. The table need not be locked.
+    ///
+    /// Only a counter that awaits its derivation has none. Any other keeps its value, also if the DDL makes it volatile.
     pub fn save_statistics(sequence: Oid) -> Result<Option<Statistics>> {
         volatile::derive_if_free(sequence)?;
         truncation::pending_on(sequence).map_or(Ok(()), |it| Self::settle_truncation(&it, true))?;
         let lock = Relation::visit(sequence, Lock::RowExclusive);
+        let is_volatile =
+            family::counting_with(sequence).is_some_and(|root| family::is_volatile(root, sequence));
         let sequence = lock.as_ref().and_then(|_| Sequence::find(sequence));
-        Ok(sequence.and_then(|it| Statistics::read(&mut it.file.pin().lock())))
+        let statistics = sequence.and_then(|it| Statistics::read(&mut it.file.pin().lock()));
+        Ok(statistics.or((!is_volatile).then(Statistics::default)))
     }
 
     /// Hands the statistics on to the new page. That may have come with `nextval`'s count of values logged
