@@ -59,7 +59,7 @@ def _generated(store: Store) -> list[int]:
 def _frees(reset: Reset, store: Store) -> bool:
     """Whether the reset may have put the store's ids on offer again."""
     is_there = store.is_kept and store.is_committed and not reset.removes_rows
-    return store.began < reset.ended and not is_there
+    return store.began < (reset.committed if store.is_hearsay else reset.ended) and not is_there
 
 
 def _is_freed(store: Store, later: Event, resets: list[Reset]) -> bool:

@@ -128,6 +128,9 @@ class Client:
             self.history.failed_commits.append(sent)
             raise
         finally:
+            for event in provisional:
+                if isinstance(event, Reset):
+                    event.committed = now()
             self.history.events += provisional
         for store in at_stake:
             store.withdrawn = NEVER
@@ -312,7 +315,9 @@ class Client:
     def audit(self) -> None:
         sql, began = f"SELECT coalesce(max(id), 0) FROM {self.table.name}", now()
         [(highest,)] = self.execute(sql)
-        self.record(Store(self.table.name, f"[{sql}]", began, now(), [Id(highest, False)]))
+        seen = Store(self.table.name, f"[{sql}]", began, now(), [Id(highest, False)])
+        seen.is_hearsay = self.provisional is None
+        self.record(seen)
         self.read_counter()
 
     def purge(self) -> None:

@@ -49,6 +49,8 @@ class Store(Event):
     is_kept: bool = False
     # When its transaction sent a COMMIT that may have failed, and so given the ids back.
     withdrawn: int = NEVER
+    # It has only read the id, perhaps from a row that another transaction had deleted already.
+    is_hearsay: bool = False
 
 
 @dataclass
@@ -68,6 +70,8 @@ class Reset(Event):
     """`TRUNCATE` or `set_next_value`, in a transaction that may have committed."""
 
     removes_rows: bool = False
+    # When its COMMIT had ended, or the connection.
+    committed: int = NEVER
 
 
 @dataclass
