@@ -9,7 +9,7 @@ use super::lookup::{AsOf, with_cached};
 use super::tables::LANGUAGE_WHOLE;
 use crate::pg::ffi;
 use crate::pg::nodes::{self, Stage, downcast};
-use crate::pg::utils::entry;
+use crate::pg::utils::{entry, text};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -66,6 +66,11 @@ impl Routine {
             _ => Language::Other,
         };
         Some(Self { oid, kind, language, is_volatile: volatility == pg_sys::PROVOLATILE_VOLATILE })
+    }
+
+    pub(super) fn source(self) -> Option<String> {
+        // SAFETY: The copy is a C string.
+        self.field(pg_sys::Anum_pg_proc_prosrc).map(|it| unsafe { text::from_server(it) })
     }
 
     /// Whether its source has one of these words, in any case and anywhere.

@@ -3,6 +3,7 @@
 use pgrx::pg_sys::{self, Oid};
 
 use super::AsOf;
+use super::routine::Routine;
 use super::tables::{TRIGGER, TRIGGER_BY_TABLE, TRIGGER_WHOLE};
 use crate::pg::utils::{session, text};
 
@@ -102,16 +103,7 @@ impl ForeignKey {
 impl Trigger {
     /// Its function's body, or the symbol of a compiled function.
     pub fn source(&self) -> Option<String> {
-        let (cache, column) =
-            (pg_sys::SysCacheIdentifier::PROCOID as i32, pg_sys::Anum_pg_proc_prosrc);
-        // SAFETY: The column is a `text` that is never null, and is copied while its row is pinned.
-        unsafe {
-            let tuple = pg_sys::SearchSysCache1(cache, self.function.into()).as_mut()?;
-            let source = pg_sys::SysCacheGetAttr(cache, tuple, column as i16, &mut false);
-            let source = pg_sys::text_to_cstring(source.cast_mut_ptr());
-            pg_sys::ReleaseSysCache(tuple);
-            Some(text::from_server(source))
-        }
+        Routine::find(self.function)?.source()
     }
 }
 
