@@ -26,11 +26,11 @@ pgrx::extension_sql_file!("../sql/innodb_autoinc--0.3.0.sql", name = "install");
 /// called.
 #[pgrx::pg_guard]
 pub extern "C-unwind" fn _PG_init() {
-    if pg::utils::session::is_preloading() {
+    if pg::session::is_preloading() {
         settings::define();
         statement::pooler::define();
-        pg::utils::guc::reserve_prefix(c"autoinc");
-        pg::storage::shmem::install();
+        pg::guc::reserve_prefix(c"autoinc");
+        pg::shmem::install();
         hooks::install();
     }
 }

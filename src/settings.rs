@@ -6,9 +6,8 @@ use std::num::NonZeroU16;
 use autoinc_rules::{Grid, LockMode};
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
-use crate::pg::hooks;
-use crate::pg::utils::guc::{self, Definition, Label, Setting};
-use crate::pg::utils::session;
+use crate::pg::guc::{Definition, Label, Setting};
+use crate::pg::{guc, hooks, session};
 
 const SERVERS: [&[&CStr]; 4] = [&[c"off"], &[c"mysql-5.7"], &[c"mysql-8"], &[c"mariadb"]];
 const MYSQL_5_7: i32 = 1;

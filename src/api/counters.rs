@@ -6,9 +6,7 @@ use super::required;
 use crate::catalog::{Table, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::utils::call::{Call, sql_functions};
-use crate::pg::utils::session;
+use crate::pg::{Call, Lock, Relation, session, sql_functions};
 use crate::schema::{self, Index, Options, Start, counter, locking};
 
 sql_functions!(attach, detach, set_next_value, set_persistent, sync);

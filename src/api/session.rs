@@ -2,9 +2,8 @@
 
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::utils::call::{Call, sql_functions};
-use crate::statement::frames;
-use crate::statement::insert_id;
+use crate::pg::{Call, sql_functions};
+use crate::statement::{frames, insert_id};
 
 sql_functions!(last_insert_id, set_last_insert_id, mysql_insert_id, require_preload, reject_value);
 

@@ -6,9 +6,7 @@ use super::required;
 use crate::catalog::Table;
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::utils::call::{Call, Value, sql_functions};
-use crate::pg::{Oid, catalog};
+use crate::pg::{Call, Lock, Oid, Relation, Value, catalog, sql_functions};
 use crate::settings;
 
 sql_functions!(next_value, table_status);

@@ -4,8 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::pg::Oid;
-use crate::pg::utils::local::BackendLocal;
+use crate::pg::{BackendLocal, Oid};
 
 pub struct Cache<T>(BackendLocal<State<T>>);
 
@@ -18,7 +17,7 @@ struct State<T> {
 
 impl<T: Clone> Cache<T> {
     pub const fn new() -> Self {
-        Self(BackendLocal::new(State {
+        Self(BackendLocal::of(State {
             entries: RefCell::new(FxHashMap::with_hasher(FxBuildHasher)),
             recent: RefCell::new(None),
             invalidations: Cell::new(0),

@@ -1,13 +1,8 @@
 //! The extension's own objects in this database.
 
-use std::cell::Cell;
-
 use crate::error::Error;
-use crate::pg::Oid;
-use crate::pg::catalog::trigger::{self, Firing, Trigger};
-use crate::pg::catalog::types::Width;
-use crate::pg::catalog::{self, AsOf, Class};
-use crate::pg::utils::local::BackendLocal;
+use crate::pg::catalog::trigger;
+use crate::pg::{AsOf, Class, Firing, LocalCell, Oid, Trigger, Width, catalog};
 
 const TYPES: [(&str, Width); 3] = [
     ("innodb_autoinc", Width::Bigint),
@@ -115,8 +110,8 @@ pub struct Routing {
 }
 
 /// The outer `None` is "not looked up".
-static CACHED: BackendLocal<Cell<Option<Option<Extension>>>> = BackendLocal::new(Cell::new(None));
-static INVALIDATIONS: BackendLocal<Cell<u64>> = BackendLocal::new(Cell::new(0));
+static CACHED: LocalCell<Option<Option<Extension>>> = LocalCell::new(None);
+static INVALIDATIONS: LocalCell<u64> = LocalCell::new(0);
 
 pub(super) fn forget() {
     INVALIDATIONS.set(INVALIDATIONS.get() + 1);

@@ -8,9 +8,9 @@ use rustc_hash::FxHashSet;
 
 use super::{Extension, Role, Traits};
 use crate::neighbours::partman;
-use crate::pg::Oid;
-use crate::pg::catalog::trigger::{self, Enabled, Firing, ForeignKey, Trigger};
-use crate::pg::catalog::{self, AsOf, Class, Dependent, Kind, Persistence, column, inheritance};
+use crate::pg::catalog::trigger::ForeignKey;
+use crate::pg::catalog::{Dependent, column, inheritance, trigger};
+use crate::pg::{AsOf, Class, Enabled, Firing, Kind, Oid, Persistence, Trigger, catalog};
 
 pub(super) struct Root {
     pub oid: Oid,

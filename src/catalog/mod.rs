@@ -7,11 +7,10 @@ mod mark;
 pub mod routines;
 mod table;
 
+use crate::pg::Oid;
 pub use extension::{Extension, Role, Traits};
 pub use mark::Mark;
 pub use table::Table;
-
-use crate::pg::Oid;
 
 pub fn forget_relation(relation: Option<Oid>) {
     table::CACHE.forget(relation);

@@ -5,8 +5,7 @@
 
 use super::Extension;
 use super::cache::Cache;
-use crate::pg::Oid;
-use crate::pg::catalog::routine::{Kind, Language, Routine};
+use crate::pg::{Language, Oid, Routine, RoutineKind};
 
 /// A rule can turn any write into an insert, and a cursor may be one.
 const MAY_WRITE: [&str; 10] =
@@ -17,7 +16,7 @@ const MAY_READ_VIEW: [&str; 2] = ["from", "table"];
 
 #[derive(Clone, Copy)]
 pub struct Verdict {
-    pub kind: Kind,
+    pub kind: RoutineKind,
     pub is_wanted: bool,
 }
 
@@ -29,12 +28,12 @@ pub fn judge(function: Oid) -> Verdict {
         Some(routine) => {
             Verdict { kind: routine.kind, is_wanted: may_change_ids(function, routine) }
         }
-        None => Verdict { kind: Kind::Function, is_wanted: false },
+        None => Verdict { kind: RoutineKind::Function, is_wanted: false },
     })
 }
 
 fn may_change_ids(function: Oid, routine: Routine) -> bool {
-    if (routine.kind, routine.language) == (Kind::Function, Language::Compiled) {
+    if (routine.kind, routine.language) == (RoutineKind::Function, Language::Compiled) {
         return false;
     }
     let Some(extension) = Extension::get() else { return false };
@@ -42,11 +41,11 @@ fn may_change_ids(function: Oid, routine: Routine) -> bool {
         || routine.is_volatile && routine.mentions(&MAY_WRITE) || routine.mentions(&MAY_SET_ID);
     match (routine.kind, routine.language) {
         // A trigger must also keep in what the functions that it calls have inserted.
-        (Kind::Trigger, Language::PlPgsql) => {
+        (RoutineKind::Trigger, Language::PlPgsql) => {
             is_suspect() || routine.mentions(&MAY_READ_VIEW) || routine.may_name_added_function()
         }
-        (Kind::Trigger, _) => extension.role_of(function).is_none(),
-        (Kind::Procedure, _) => true,
+        (RoutineKind::Trigger, _) => extension.role_of(function).is_none(),
+        (RoutineKind::Procedure, _) => true,
         (_, Language::Sql) => {
             (routine.is_stored_parsed() || is_suspect())
                 && !routine.only_selects_without(extension.set_last_insert_id, c"last_insert_id")

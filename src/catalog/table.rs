@@ -5,15 +5,11 @@ use std::ffi::CString;
 use std::rc::Rc;
 
 use super::cache::Cache;
-use super::family::{self, Shape};
-use super::{Extension, Role};
+use super::family::Shape;
+use super::{Extension, Role, family};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::Oid;
-use crate::pg::catalog::relation::Relation;
-use crate::pg::catalog::trigger::Enabled;
-use crate::pg::catalog::{self, Kind};
-use crate::pg::executor::row::IdColumn;
+use crate::pg::{Enabled, IdColumn, Kind, Oid, Relation, catalog};
 
 /// A member of a managed table's [family](family), which may be that table itself.
 pub struct Table {

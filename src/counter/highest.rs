@@ -2,12 +2,8 @@
 
 use crate::catalog::family;
 use crate::neighbours::{self, citus};
-use crate::pg::Oid;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, Kind};
-use crate::pg::executor::row::IdColumn;
-use crate::pg::storage::scan::{self, Rows};
-use crate::pg::utils::{session, sql};
+use crate::pg::storage::scan;
+use crate::pg::{IdColumn, Kind, Lock, Oid, Relation, Rows, catalog, session, sql};
 
 /// The highest id in a table and in those below it.
 pub fn highest_id(table: Oid, column: &str, rows: Rows) -> Option<i64> {

@@ -1,16 +1,13 @@
 //! The counters that a transaction has used, and their WAL records at its commit.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::sequence::{Sequence, cover, covering_record};
 use crate::error::{Error, Result};
 use crate::pg::storage::sequence;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::session;
-use crate::pg::{Oid, hooks};
+use crate::pg::{LocalRefCell, Oid, hooks, session};
 
-static USED: BackendLocal<RefCell<Vec<Rc<Sequence>>>> = BackendLocal::new(RefCell::new(Vec::new()));
+static USED: LocalRefCell<Vec<Rc<Sequence>>> = LocalRefCell::new(Vec::new());
 
 /// Locks a sequence for the rest of the transaction, and has the commit log it.
 #[inline]

@@ -4,20 +4,15 @@
 //! updated, a backend derives them all before its first query, DDL or call of a sequence function. One that cannot
 //! be derived then is put at its maximum, so that `nextval` gives an error rather than a used id.
 
-use std::cell::Cell;
-
 use autoinc_rules as rules;
 
-use super::highest;
 use super::sequence::{Sequence, Statistics};
-use super::volatile::{self, Due};
+use super::volatile::Due;
+use super::{highest, volatile};
 use crate::catalog::{Extension, family};
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::utils::entry;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::{Oid, catalog};
+use crate::pg::{LocalCell, Lock, Oid, Relation, catalog, entry};
 
-static IS_DUE: BackendLocal<Cell<bool>> = BackendLocal::new(Cell::new(true));
+static IS_DUE: LocalCell<bool> = LocalCell::new(true);
 
 #[inline]
 pub fn is_due() -> bool {

@@ -4,19 +4,16 @@
 //! deadlock detection. A count of claims in shared memory lets everybody else stay out of the lock
 //! manager while nobody wants it. Tables that hash to the same count only lose that shortcut.
 
-use std::cell::RefCell;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::sequence::shared;
 use crate::neighbours::timescale;
-use crate::pg::Oid;
 use crate::pg::storage::lock::{Mode, TableLock};
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::session;
+use crate::pg::{LocalRefCell, Oid, session};
 
 /// This backend's claims. A terminated backend drops nothing, but it does abort its transaction.
-static CLAIMS: BackendLocal<RefCell<Vec<Oid>>> = BackendLocal::new(RefCell::new(Vec::new()));
+static CLAIMS: LocalRefCell<Vec<Oid>> = LocalRefCell::new(Vec::new());
 
 fn claims_on(table: Oid) -> &'static AtomicU32 {
     let claims = &shared().claims;

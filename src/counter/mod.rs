@@ -17,11 +17,8 @@ use self::lock::Holder;
 use self::sequence::{Sequence, Statistics};
 use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
-use crate::pg::Oid;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{AsOf, Persistence};
-use crate::pg::storage::sequence::{Page, Pinned, make_durable, replace_storage};
-use crate::pg::utils::session;
+use crate::pg::storage::sequence::{Pinned, make_durable, replace_storage};
+use crate::pg::{AsOf, Lock, Oid, Page, Persistence, Relation, session};
 
 /// One statement's handle on a counter.
 pub struct Counter {

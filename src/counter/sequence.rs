@@ -1,19 +1,15 @@
 //! A counter's sequence, as this backend has last read it, and what we keep in its page.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::rc::Rc;
 
 use autoinc_rules::Custody;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::catalog::Mark;
-use crate::pg::Oid;
-use crate::pg::catalog::relation::Relation;
-use crate::pg::catalog::{self, Persistence};
-use crate::pg::storage::sequence::{File, Page};
-use crate::pg::storage::shmem::{self, Shared};
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::session;
+use crate::pg::storage::sequence::File;
+use crate::pg::storage::shmem::Shared;
+use crate::pg::{LocalRefCell, Oid, Page, Persistence, Relation, catalog, session, shmem};
 
 pub(super) fn shared() -> &'static Shared {
     shmem::shared().expect("hooks and functions run only if the library was preloaded")
@@ -38,8 +34,7 @@ pub(super) struct Sequence {
 
 type Cache = FxHashMap<Oid, Rc<Sequence>>;
 
-static CACHE: BackendLocal<RefCell<Cache>> =
-    BackendLocal::new(RefCell::new(Cache::with_hasher(FxBuildHasher)));
+static CACHE: LocalRefCell<Cache> = LocalRefCell::new(Cache::with_hasher(FxBuildHasher));
 
 /// Any change of a sequence's bounds or persistence gives it new storage, and so comes here.
 pub fn forget(relation: Option<Oid>) {

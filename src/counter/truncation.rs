@@ -8,17 +8,13 @@
 //! The page is *sealed* meanwhile, by a flag that `nextval` and `setval` overwrite. If they do, the
 //! restart is given up, and leaves a gap.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 
 use autoinc_rules as rules;
 
 use super::sequence::Sequence;
 use crate::catalog::Table;
-use crate::pg::Oid;
-use crate::pg::storage::sequence::Page;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::session;
+use crate::pg::{LocalRefCell, Oid, Page, session};
 
 struct Restart {
     table: Rc<Table>,
@@ -28,7 +24,7 @@ struct Restart {
 }
 
 /// Of several for one counter, the last is in force.
-static RESTARTS: BackendLocal<RefCell<Vec<Restart>>> = BackendLocal::new(RefCell::new(Vec::new()));
+static RESTARTS: LocalRefCell<Vec<Restart>> = LocalRefCell::new(Vec::new());
 
 pub(super) fn begin(
     table: &Rc<Table>,

@@ -17,11 +17,7 @@ use super::sequence::{Sequence, Statistics};
 use super::{Counter, highest};
 use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
-use crate::pg::Oid;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{AsOf, Kind, Persistence};
-use crate::pg::storage::scan::Rows;
-use crate::pg::utils::session;
+use crate::pg::{AsOf, Kind, Lock, Oid, Persistence, Relation, Rows, session};
 
 impl Counter {
     pub(super) fn awaits_derivation(&mut self) -> bool {

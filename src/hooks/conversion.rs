@@ -7,11 +7,9 @@ use crate::catalog::{Extension, Table, family};
 use crate::counter::Counter;
 use crate::error::Result;
 use crate::neighbours::{citus, timescale};
-use crate::pg::Oid;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, AsOf, Class, Persistence, trigger};
+use crate::pg::catalog::trigger;
 use crate::pg::hooks::Object;
-use crate::pg::utils::guc;
+use crate::pg::{AsOf, Class, Lock, Oid, Persistence, Relation, catalog, guc};
 use crate::schema::{check_owner, counter, members};
 
 pub fn is_one(function: &CStr) -> bool {

@@ -5,15 +5,12 @@ use crate::catalog::{Extension, Table};
 use crate::counter::{Counter, volatile};
 use crate::error::{Error, Result};
 use crate::neighbours::{self, citus};
-use crate::pg::catalog;
-use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::executor::copy::caller;
 use crate::pg::hooks::Verdict;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::utils::call::{Call, Value, sql_functions};
-use crate::pg::utils::sql;
-use crate::statement::copy;
-use crate::statement::frames::{self, Origin};
+use crate::pg::{Call, Lock, Relation, Value, catalog, sql, sql_functions};
+use crate::statement::frames::Origin;
+use crate::statement::{copy, frames};
 
 sql_functions!(copied_row, copied_rows);
 

@@ -1,6 +1,5 @@
 //! Collecting the tables that a DDL statement touches, to [reconcile] each at its end.
 
-use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use super::conversion::FormerCounter;
@@ -8,11 +7,9 @@ use crate::catalog::{Extension, family};
 use crate::counter::legacy;
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::Oid;
-use crate::pg::catalog::{self, AsOf, Class, Kind, Moment, column, trigger};
+use crate::pg::catalog::{column, trigger};
 use crate::pg::hooks::Object;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::session;
+use crate::pg::{AsOf, Class, Kind, LocalRefCell, Moment, Oid, catalog, session};
 use crate::schema::reconcile::{Notes, reconcile};
 use crate::statement::insert_id::{self, Depth};
 
@@ -30,7 +27,7 @@ struct Statement {
 }
 
 /// A routine that DDL calls, such as an event trigger, may run DDL of its own.
-static RUNNING: BackendLocal<RefCell<Vec<Statement>>> = BackendLocal::new(RefCell::new(Vec::new()));
+static RUNNING: LocalRefCell<Vec<Statement>> = LocalRefCell::new(Vec::new());
 
 /// Returns false if the statement is a part of another, which PostgreSQL or Citus has made up. The
 /// tables are then reconciled when the whole is done. An extension's script is no such whole.

@@ -8,16 +8,14 @@ use autoinc_rules::Source;
 use crate::catalog::{Extension, Table};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::executor::execution::Execution;
-use crate::pg::executor::row::IdColumn;
-use crate::pg::executor::trigger::TriggerCall;
 use crate::pg::hooks::AfterPlanning;
 use crate::pg::nodes::fixed;
 use crate::pg::nodes::plant::{Constant, Planted};
-use crate::pg::nodes::query::{Command, From, Query, RowCount};
-use crate::pg::utils::call::{Call, sql_functions};
-use crate::pg::{Oid, catalog};
+use crate::pg::nodes::query::From;
+use crate::pg::{
+    Call, Command, Execution, IdColumn, Lock, Oid, Query, Relation, RowCount, TriggerCall, catalog,
+    sql_functions,
+};
 use crate::settings;
 use crate::statement::write::{Way, Write};
 use crate::statement::{frames, insert_id};

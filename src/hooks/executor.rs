@@ -5,12 +5,10 @@ use crate::catalog::{Extension, Table};
 use crate::counter::{Counter, legacy, truncation, volatile};
 use crate::error::Result;
 use crate::neighbours::citus;
-use crate::pg::Oid;
-use crate::pg::executor::execution::Execution;
 use crate::pg::hooks::Callee;
-use crate::pg::nodes::query::Command;
-use crate::statement::frames::{self, Origin};
-use crate::statement::{copy, insert_id};
+use crate::pg::{Command, Execution, Oid};
+use crate::statement::frames::Origin;
+use crate::statement::{copy, frames, insert_id};
 
 #[inline]
 pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {

@@ -11,15 +11,14 @@ mod triggers;
 mod truncate;
 mod utility;
 
-use crate::catalog;
 use crate::counter::{Counter, journal, legacy, lock, sequence, truncation};
 use crate::error::Result;
 use crate::neighbours::{citus, timescale};
-use crate::pg::Oid;
-use crate::pg::hooks::{self, Hooked, Hooks};
-use crate::pg::utils::intercept;
+use crate::pg::hooks::{Hooked, Hooks};
+use crate::pg::{Oid, hooks, intercept};
 use crate::schema::index;
-use crate::statement::{self, deferred, frames, insert_id, pooler};
+use crate::statement::{deferred, frames, insert_id, pooler};
+use crate::{catalog, statement};
 
 pub fn install() {
     citus::detect();

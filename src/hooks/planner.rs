@@ -4,7 +4,8 @@ use super::distributed;
 use crate::error::Result;
 use crate::neighbours::citus;
 use crate::pg::hooks::AfterPlanning;
-use crate::pg::nodes::query::{Command, From, Query, RowCount};
+use crate::pg::nodes::query::From;
+use crate::pg::{Command, Query, RowCount};
 
 pub fn plan(query: &mut Query) -> Result<Option<AfterPlanning>> {
     if citus::is_loaded() { distributed::plan(query, prepare_all) } else { prepare_all(query) }

@@ -7,16 +7,13 @@ use super::ddl;
 use crate::catalog::{Extension, Role, Table, family};
 use crate::counter::{Counter, volatile};
 use crate::error::Result;
-use crate::pg::Oid;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::trigger::Trigger;
-use crate::pg::catalog::types::Width;
-use crate::pg::catalog::{self, Class, inheritance};
+use crate::pg::catalog::inheritance;
 use crate::pg::hooks::Epilogue;
 use crate::pg::nodes::utility::{
     AlterSequence, AlterTable, Alteration, ColumnType, CreateTable, CreateTrigger, DropTrigger,
     RelationName,
 };
+use crate::pg::{Class, Lock, Oid, Relation, Trigger, Width, catalog};
 use crate::schema::{check_owner, locking, triggers};
 use crate::settings;
 

@@ -11,9 +11,8 @@ use autoinc_rules::Source;
 use super::{distributed, truncate};
 use crate::catalog::{Role, Table};
 use crate::error::{Error, Result};
-use crate::pg::executor::tap::{self, Firer, Listener};
-use crate::pg::executor::trigger::TriggerCall;
-use crate::pg::utils::call::{Call, Value, sql_functions};
+use crate::pg::executor::tap::{Firer, Listener};
+use crate::pg::{Call, TriggerCall, Value, sql_functions, tap};
 use crate::statement::write::{Way, Write};
 use crate::statement::{copy, frames};
 

@@ -1,19 +1,16 @@
 //! `TRUNCATE`, which restarts the counter of a family that it empties.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 
 use crate::catalog::{Extension, Role, Table, family};
 use crate::counter::{Counter, volatile};
 use crate::error::Result;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::hooks::{self, Epilogue};
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::{Oid, catalog};
+use crate::pg::hooks::Epilogue;
+use crate::pg::{LocalRefCell, Lock, Oid, Relation, catalog, hooks};
 use crate::{neighbours, schema, settings};
 
 /// The tables of the running `TRUNCATE`s, those that `CASCADE` has added too.
-static TRUNCATED: BackendLocal<RefCell<Vec<Oid>>> = BackendLocal::new(RefCell::new(Vec::new()));
+static TRUNCATED: LocalRefCell<Vec<Oid>> = LocalRefCell::new(Vec::new());
 
 #[inline(never)]
 pub fn before_table(table: Oid) -> Result<()> {

@@ -4,11 +4,9 @@ use super::{copy, ddl, prelude, truncate};
 use crate::catalog::{Extension, Table, family};
 use crate::error::Result;
 use crate::neighbours::{citus, pglogical};
-use crate::pg::catalog;
-use crate::pg::catalog::relation::Lock;
 use crate::pg::hooks::{Epilogue, Object, Pending, Verdict};
 use crate::pg::nodes::utility::Utility;
-use crate::pg::utils::session;
+use crate::pg::{Lock, catalog, session};
 use crate::schema::{counter, locking, triggers};
 use crate::statement::{self, insert_id};
 

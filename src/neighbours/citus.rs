@@ -1,13 +1,8 @@
 //! Citus. The counter is the coordinator's. Our triggers go along to each worker's copy of a table,
 //! where they show that it is managed, and to the shards, where they do nothing.
 
-use std::cell::Cell;
-
 use crate::error::{Error, Result};
-use crate::pg::Oid;
-use crate::pg::catalog::{self, Class};
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::{guc, intercept, sql};
+use crate::pg::{Class, LocalCell, Oid, catalog, guc, intercept, sql};
 
 /// The functions that make tables anew or into Citus's. The first argument is one, or their schema.
 pub const CONVERSIONS: [&str; 9] = [
@@ -22,7 +17,7 @@ pub const CONVERSIONS: [&str; 9] = [
     "undistribute_table",
 ];
 
-static IS_LOADED: BackendLocal<Cell<bool>> = BackendLocal::new(Cell::new(false));
+static IS_LOADED: LocalCell<bool> = LocalCell::new(false);
 
 pub fn detect() {
     IS_LOADED.set(super::is_preloaded("citus"));

@@ -5,8 +5,7 @@ pub mod partman;
 pub mod pglogical;
 pub mod timescale;
 
-use crate::pg::Oid;
-use crate::pg::utils::guc;
+use crate::pg::{Oid, guc};
 
 /// Whether another extension stores the table's rows where only a query can get at them, and reads
 /// its `COPY` itself.

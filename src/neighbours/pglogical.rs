@@ -1,9 +1,8 @@
 //! pglogical. It applies an update without saying which columns that sets, so no `UPDATE OF` trigger
 //! fires. Where it is installed, a managed table gets one more trigger, for every update.
 
-use crate::pg::Oid;
-use crate::pg::catalog::{self, trigger};
-use crate::pg::utils::sql;
+use crate::pg::catalog::trigger;
+use crate::pg::{Oid, catalog, sql};
 
 pub const TRIGGER_NAME: &str = "autoinc_update_any";
 

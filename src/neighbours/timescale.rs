@@ -1,9 +1,7 @@
 //! TimescaleDB. A hypertable's chunks are its inheritance children, and get copies of its triggers.
 
-use crate::pg::Oid;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, AsOf, Class, inheritance};
-use crate::pg::utils::{guc, sql};
+use crate::pg::catalog::inheritance;
+use crate::pg::{AsOf, Class, Lock, Oid, Relation, catalog, guc, sql};
 
 /// The routines that change the family of their first argument, with no statement for us to see.
 pub const CONVERSIONS: [&str; 3] = ["attach_chunk", "create_hypertable", "detach_chunk"];

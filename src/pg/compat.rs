@@ -1,6 +1,8 @@
 //! Everything that differs between PostgreSQL 15, 16, 17 and 18.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
+
+use crate::pg::Oid;
 
 #[cfg(feature = "pg15")]
 pub type Storage = pg_sys::RelFileNode;

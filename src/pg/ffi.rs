@@ -2,7 +2,9 @@
 
 use std::ffi::{c_char, c_int};
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
+
+use crate::pg::Oid;
 
 pub const INTERNAL_LANGUAGE: Oid = Oid::from_u32(12);
 pub const C_LANGUAGE: Oid = Oid::from_u32(13);

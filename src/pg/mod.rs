@@ -2,7 +2,7 @@
 //!
 //! Two facts hold for every block below and are not repeated in each. A backend has one thread.
 //! And a call through `pg_sys` or `ffi` turns a PostgreSQL error into a panic, which unwinds to the
-//! [`utils::entry::guarded`] at the bottom of our part of the stack.
+//! [`guarded`] at the bottom of our part of the stack.
 
 pub mod catalog;
 mod compat;
@@ -11,6 +11,28 @@ mod ffi;
 pub mod hooks;
 pub mod nodes;
 pub mod storage;
-pub mod utils;
+mod utils;
 
 pub use pgrx::pg_sys::Oid;
+
+pub use self::catalog::column::{Column, ColumnDefault, Generation};
+pub use self::catalog::relation::{Lock, Relation};
+pub use self::catalog::routine::{Language, Routine, RoutineKind};
+pub use self::catalog::trigger::{Enabled, Firing, Trigger};
+pub use self::catalog::types::Width;
+pub use self::catalog::{AsOf, Class, Kind, Moment, Persistence, RelationFacts, SequenceOptions};
+pub use self::executor::execution::{Execution, Writer};
+pub use self::executor::failure::Failure;
+pub use self::executor::row::IdColumn;
+pub use self::executor::trigger::TriggerCall;
+pub use self::executor::{relay, tap};
+use self::ffi::bare;
+pub use self::nodes::query::{Command, Query, RowCount};
+pub use self::storage::scan::Rows;
+pub use self::storage::sequence::Page;
+pub use self::storage::shmem;
+pub(crate) use self::utils::call::{Call, Value, sql_functions};
+use self::utils::entry::guarded;
+pub use self::utils::local::{BackendLocal, LocalCell, LocalRefCell};
+pub use self::utils::{entry, guc, intercept, lastval, parameter, session, sql};
+use self::utils::{memory, text};

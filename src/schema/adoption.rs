@@ -1,16 +1,14 @@
 //! `autoinc.manage_new_tables`: managing a serial column when it comes to lead an index.
 
-use super::attach::{self, Attachment, Options};
+use super::attach::{Attachment, Options};
 use super::definition::{Definition, Key, Place, Serial};
-use super::index::{self, Index};
-use super::{Candidate, counter, locking};
+use super::index::Index;
+use super::{Candidate, attach, counter, index, locking};
 use crate::catalog::{Mark, Traits, family};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::Oid;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{self, AsOf, Class, Moment, column};
-use crate::pg::utils::{entry, session};
+use crate::pg::catalog::column;
+use crate::pg::{AsOf, Class, Lock, Moment, Oid, Relation, catalog, entry, session};
 use crate::settings;
 
 /// Manages the table's best serial column, if the statement has made it that. One that was as good before is

@@ -2,18 +2,15 @@
 //! plain again.
 
 use super::candidate::Candidate;
-use super::counter::{self, floor};
+use super::counter::floor;
 use super::definition::Key;
 use super::index::Index;
-use super::{locking, members, triggers};
+use super::{counter, locking, members, triggers};
 use crate::catalog::{Mark, Table, Traits, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::Oid;
-use crate::pg::catalog::relation::Lock;
-use crate::pg::catalog::{self, AsOf};
-use crate::pg::utils::sql;
+use crate::pg::{AsOf, Lock, Oid, catalog, sql};
 use crate::settings;
 
 /// Manages a column. The table's writers wait until the transaction ends.

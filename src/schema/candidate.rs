@@ -6,10 +6,10 @@ use super::index::Index;
 use super::locking::check_table;
 use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
-use crate::pg::Oid;
-use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Relation};
-use crate::pg::catalog::types::Width;
-use crate::pg::catalog::{self, AsOf, Class, SequenceOptions, column};
+use crate::pg::catalog::column;
+use crate::pg::{
+    AsOf, Class, Column, ColumnDefault, Generation, Oid, Relation, SequenceOptions, Width, catalog,
+};
 
 /// A column that has passed every check on its definition.
 pub struct Candidate {

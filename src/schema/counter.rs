@@ -6,17 +6,15 @@ use autoinc_rules as rules;
 
 use super::{candidate, triggers};
 use crate::catalog::{Table, Traits, family};
-use crate::counter::{self, Counter};
+use crate::counter::Counter;
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::types::Width;
-use crate::pg::catalog::{AsOf, Persistence, SequenceOptions};
 use crate::pg::storage::lock::RelationLock;
-use crate::pg::storage::scan::Rows;
-use crate::pg::utils::{entry, session, sql};
-use crate::pg::{Oid, catalog};
-use crate::settings;
+use crate::pg::{
+    AsOf, Lock, Oid, Persistence, Relation, Rows, SequenceOptions, Width, catalog, entry, session,
+    sql,
+};
+use crate::{counter, settings};
 
 /// The lowest position at which the counter offers no id that a row has.
 pub fn floor(table: Oid, column: &str) -> u64 {

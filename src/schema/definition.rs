@@ -1,13 +1,11 @@
 //! What the catalog says of a table, now or before a statement.
 
 use super::candidate;
-use crate::catalog::family;
-use crate::catalog::{Extension, Role, Traits};
-use crate::pg::Oid;
-use crate::pg::catalog::column::{self, Column, ColumnDefault, Generation};
-use crate::pg::catalog::trigger::Trigger;
-use crate::pg::catalog::{
-    self, AsOf, Class, Kind, Persistence, RelationFacts, SequenceOptions, inheritance,
+use crate::catalog::{Extension, Role, Traits, family};
+use crate::pg::catalog::{column, inheritance};
+use crate::pg::{
+    AsOf, Class, Column, ColumnDefault, Generation, Kind, Oid, Persistence, RelationFacts,
+    SequenceOptions, Trigger, catalog,
 };
 
 pub(super) struct Definition {

@@ -1,12 +1,8 @@
 //! MySQL's demand that the column lead an index.
 
-use std::cell::RefCell;
-
 use crate::catalog::Table;
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::{Column, Lock, Relation};
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::{Oid, hooks};
+use crate::pg::{Column, LocalRefCell, Lock, Oid, Relation, hooks};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Index {
@@ -17,7 +13,7 @@ pub enum Index {
 }
 
 /// The tables whose column has yet to get its index.
-static PROMISED: BackendLocal<RefCell<Vec<Oid>>> = BackendLocal::new(RefCell::new(Vec::new()));
+static PROMISED: LocalRefCell<Vec<Oid>> = LocalRefCell::new(Vec::new());
 
 impl Index {
     pub(super) fn check(self, table: &Relation, column: &Column) -> Result<()> {

@@ -1,15 +1,13 @@
 //! `CREATE TABLE ... LIKE` a managed table, which in MySQL gives the copy a counter of its own.
 
-use super::attach::{self, Options, Start};
+use super::attach::{Options, Start};
 use super::definition::{Place, Serial};
 use super::index::Index;
-use super::triggers;
+use super::{attach, triggers};
 use crate::catalog::{Mark, Table, Traits};
 use crate::error::Result;
-use crate::pg::Oid;
-use crate::pg::catalog::column::{self, Column, ColumnDefault, Generation};
-use crate::pg::catalog::{self, AsOf, Persistence};
-use crate::pg::utils::{entry, sql};
+use crate::pg::catalog::column;
+use crate::pg::{AsOf, Column, ColumnDefault, Generation, Oid, Persistence, catalog, entry, sql};
 
 /// Manages the copy of one of the `models`' columns, if it came with a way to count, and unless the table
 /// has a serial key of its own. A serial would not make the statement fail, and nor does this.

@@ -5,11 +5,8 @@ use std::time::Duration;
 use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::catalog::Kind;
-use crate::pg::catalog::relation::{Lock, Relation};
 use crate::pg::storage::lock::RelationLock;
-use crate::pg::utils::session;
-use crate::pg::{Oid, catalog};
+use crate::pg::{Kind, Lock, Oid, Relation, catalog, session};
 
 pub fn check_owner(table: Oid) -> Result<()> {
     catalog::relation(table).ok_or(Error::NoSuchRelation { oid: table.to_u32() })?;

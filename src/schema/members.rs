@@ -4,10 +4,8 @@ use super::{counter, locking, triggers};
 use crate::catalog::{Table, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::pg::catalog::column::{self, ColumnDefault, Generation};
-use crate::pg::catalog::{AsOf, Class};
-use crate::pg::utils::{entry, session, sql};
-use crate::pg::{Oid, catalog};
+use crate::pg::catalog::column;
+use crate::pg::{AsOf, Class, ColumnDefault, Generation, Oid, catalog, entry, session, sql};
 use crate::settings;
 
 /// For a table that has come to be below others. `former` is the sequence of the counter that it has given
@@ -95,7 +93,7 @@ pub(super) fn check_one_family(table: Oid) -> Result<()> {
             if !settings::emulates() {
                 return Err(error);
             }
-            entry::notice(&error.to_string(), detail, error.hint());
+            entry::notice(&error.to_string(), detail, error.sqlstate_and_hint().1);
         }
     }
     Ok(())

@@ -3,21 +3,19 @@
 //! [`reconcile`] does not know which statement has run. It compares the table's definition in the catalog
 //! with the one that the catalog had before, which an older snapshot still shows.
 
-use super::attach::{self, Options};
+use super::attach::Options;
 use super::definition::{Definition, Key};
 use super::index::Index;
-use super::{adoption, candidate, counter, like, members, triggers};
+use super::{adoption, attach, candidate, counter, like, members, triggers};
 use crate::catalog::{Extension, Role, Table, Traits, family};
 use crate::counter::Counter;
 use crate::counter::sequence::Statistics;
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::Oid;
-use crate::pg::catalog::column::{self, Generation};
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::trigger::{Enabled, Trigger};
-use crate::pg::catalog::{self, AsOf, Moment};
-use crate::pg::utils::{entry, session};
+use crate::pg::catalog::column;
+use crate::pg::{
+    AsOf, Enabled, Generation, Lock, Moment, Oid, Relation, Trigger, catalog, entry, session,
+};
 use crate::settings;
 
 /// What the catalog cannot tell of a statement.

@@ -4,11 +4,10 @@ use super::{candidate, locking};
 use crate::catalog::{Extension, Role, Table, Traits, family};
 use crate::error::{Error, Result};
 use crate::neighbours::{citus, pglogical, timescale};
-use crate::pg::Oid;
-use crate::pg::catalog::relation::Relation;
-use crate::pg::catalog::trigger::{self, Enabled, Firing, Trigger};
-use crate::pg::catalog::{self, AsOf, Persistence, inheritance};
-use crate::pg::utils::{session, sql};
+use crate::pg::catalog::{inheritance, trigger};
+use crate::pg::{
+    AsOf, Enabled, Firing, Oid, Persistence, Relation, Trigger, catalog, session, sql,
+};
 
 /// In the order of [`Role::ALL`]. Triggers fire in name order, and `~` is the last printable ASCII
 /// character.

@@ -6,7 +6,6 @@
 //! this backend's relation cache, so a [`Mask`] hides them there until it has. It reads a partition's
 //! triggers when the first row gets there, so theirs stay hidden to its end.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 
 use autoinc_rules::Source;
@@ -15,13 +14,11 @@ use super::frames;
 use super::write::{Way, Write};
 use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::{ColumnDefault, Generation, Relation};
-use crate::pg::catalog::{self, Class};
 use crate::pg::executor::copy::{DefaultFlags, Flags};
-use crate::pg::executor::execution::Writer;
-use crate::pg::executor::row::IdColumn;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::utils::local::BackendLocal;
+use crate::pg::{
+    Class, ColumnDefault, Generation, IdColumn, LocalRefCell, Relation, Writer, catalog,
+};
 
 struct Mask {
     flags: Flags,
@@ -30,9 +27,8 @@ struct Mask {
     hides_trigger: bool,
 }
 
-static MASK: BackendLocal<RefCell<Option<Mask>>> = BackendLocal::new(RefCell::new(None));
-static MASKED_PARTITIONS: BackendLocal<RefCell<Vec<Flags>>> =
-    BackendLocal::new(RefCell::new(Vec::new()));
+static MASK: LocalRefCell<Option<Mask>> = LocalRefCell::new(None);
+static MASKED_PARTITIONS: LocalRefCell<Vec<Flags>> = LocalRefCell::new(Vec::new());
 
 /// Opening more than these would cost a short `COPY` more than batches save a long one.
 const MOST_MASKED_PARTITIONS: usize = 256;

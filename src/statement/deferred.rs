@@ -3,14 +3,12 @@
 //! The error names only the table, so it counts against the transaction's last write to that. All of
 //! the transaction's rows are gone then, so it is safe to blame the wrong one.
 
-use std::cell::RefCell;
 use std::ffi::CStr;
 use std::rc::Rc;
 
 use super::insert_id::{self, Ids};
 use super::write::Write;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::session;
+use crate::pg::{LocalRefCell, session};
 
 struct Unchecked {
     write: Rc<Write>,
@@ -19,8 +17,7 @@ struct Unchecked {
     has_failed: bool,
 }
 
-static UNCHECKED: BackendLocal<RefCell<Vec<Unchecked>>> =
-    BackendLocal::new(RefCell::new(Vec::new()));
+static UNCHECKED: LocalRefCell<Vec<Unchecked>> = LocalRefCell::new(Vec::new());
 
 /// A write has ended, and is about to set the insert ids.
 #[inline(never)]

@@ -3,26 +3,21 @@
 //! Each has a *frame*, from the executor's start to the end of its AFTER triggers. Such a statement
 //! always runs to its end before the one around it goes on, so the innermost is the one that is running.
 
-use std::cell::RefCell;
 use std::ffi::CStr;
 use std::rc::Rc;
 
 use autoinc_rules::Source;
 use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 
-use super::deferred;
-use super::insert_id::{self, Depth};
+use super::insert_id::Depth;
 use super::write::{Way, Write};
+use super::{deferred, insert_id};
 use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::Oid;
-use crate::pg::executor::execution::Execution;
-use crate::pg::executor::failure::Failure;
-use crate::pg::executor::{relay, tap};
-use crate::pg::nodes::query::{Command, RowCount};
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::{lastval, session};
+use crate::pg::{
+    Command, Execution, Failure, LocalRefCell, Oid, RowCount, lastval, relay, session, tap,
+};
 use crate::settings;
 
 #[derive(Clone, Copy)]
@@ -50,8 +45,8 @@ pub enum Origin {
     Explained,
 }
 
-static FRAMES: BackendLocal<RefCell<Vec<Frame>>> = BackendLocal::new(RefCell::new(Vec::new()));
-static WRITES: BackendLocal<RefCell<Vec<Rc<Write>>>> = BackendLocal::new(RefCell::new(Vec::new()));
+static FRAMES: LocalRefCell<Vec<Frame>> = LocalRefCell::new(Vec::new());
+static WRITES: LocalRefCell<Vec<Rc<Write>>> = LocalRefCell::new(Vec::new());
 
 #[inline(always)]
 pub fn begin(origin: Origin, inserts: bool) {

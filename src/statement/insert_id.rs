@@ -9,15 +9,10 @@
 //! table, or one with an id to report, points. So a later plain `nextval` has its say without our
 //! knowing of it.
 
-use std::cell::{Cell, RefCell};
-
 use super::pooler;
 use crate::catalog::{Extension, routines};
 use crate::error::Result;
-use crate::pg::catalog::routine::Kind;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::{lastval, session};
-use crate::pg::{Oid, catalog};
+use crate::pg::{LocalCell, LocalRefCell, Oid, RoutineKind, catalog, lastval, session};
 use crate::settings;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,12 +41,11 @@ pub struct Depth {
 
 const NONE: Ids = Ids { last: 0, driver: 0, plain: None };
 
-static IDS: BackendLocal<Cell<Ids>> = BackendLocal::new(Cell::new(NONE));
-static CALLS: BackendLocal<RefCell<Vec<Call>>> = BackendLocal::new(RefCell::new(Vec::new()));
-static DEPTH: BackendLocal<Cell<Depth>> =
-    BackendLocal::new(Cell::new(Depth { driver: 0, last: 0 }));
+static IDS: LocalCell<Ids> = LocalCell::new(NONE);
+static CALLS: LocalRefCell<Vec<Call>> = LocalRefCell::new(Vec::new());
+static DEPTH: LocalCell<Depth> = LocalCell::new(Depth { driver: 0, last: 0 });
 /// `autoinc.insert_id`, once `lastval()` has been pointed at it.
-static OWN_SEQUENCE: BackendLocal<Cell<Option<Oid>>> = BackendLocal::new(Cell::new(None));
+static OWN_SEQUENCE: LocalCell<Option<Oid>> = LocalCell::new(None);
 
 #[inline]
 pub fn get() -> Ids {
@@ -86,9 +80,9 @@ fn publish(ids: Ids) {
 pub fn routine_starts(function: Oid) -> bool {
     let verdict = routines::judge(function);
     let keeps_last_to_itself = match verdict.kind {
-        Kind::Trigger => true,
-        Kind::Function => settings::emulates(),
-        Kind::Procedure => false,
+        RoutineKind::Trigger => true,
+        RoutineKind::Function => settings::emulates(),
+        RoutineKind::Procedure => false,
     };
     let depth = DEPTH.get();
     CALLS.borrow_mut().push(Call { callers: IDS.get(), depth, has_pointed: false });

@@ -1,15 +1,14 @@
 //! `autoinc.insert_ids`, by which a pooler carries a client's insert ids from one connection to the next.
 
-use std::cell::Cell;
 use std::ffi::CStr;
 use std::fmt;
 use std::str::FromStr;
 
 use super::insert_id::{self, Depth};
 use crate::error::Result;
-use crate::pg::utils::guc::Label;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::parameter::{self, Parameter};
+use crate::pg::guc::Label;
+use crate::pg::parameter::Parameter;
+use crate::pg::{LocalCell, parameter};
 use crate::settings;
 
 /// Written as `last,driver`.
@@ -19,7 +18,7 @@ pub struct InsertIds {
     driver: i64,
 }
 
-static REPORTED: BackendLocal<Cell<Option<InsertIds>>> = BackendLocal::new(Cell::new(None));
+static REPORTED: LocalCell<Option<InsertIds>> = LocalCell::new(None);
 
 pub fn define() {
     parameter::define::<InsertIds>();

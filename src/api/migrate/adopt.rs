@@ -3,8 +3,7 @@
 use super::report::{self, Line};
 use crate::catalog::Table;
 use crate::error::Result;
-use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Relation};
-use crate::pg::{Oid, catalog};
+use crate::pg::{Column, ColumnDefault, Generation, Oid, Relation, catalog};
 use crate::schema::{Candidate, Index, Options};
 
 const NO_COLUMN: &str = "no serial or identity column";

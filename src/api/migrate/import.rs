@@ -1,13 +1,12 @@
 //! `import_counters`: from a manifest's entries to columns and counters.
 
-use autoinc_mysql_dump::names::{self, Names};
-use autoinc_mysql_dump::{Entry, Manifest};
+use autoinc_mysql_dump::names::Names;
+use autoinc_mysql_dump::{Entry, Manifest, names};
 
-use super::report::{self, Line};
-use super::{namesake, range};
+use super::report::Line;
+use super::{namesake, range, report};
 use crate::error::Result;
-use crate::pg::Oid;
-use crate::pg::catalog::{self, Class};
+use crate::pg::{Class, Oid, catalog};
 use crate::schema::{Options, Start};
 
 /// An entry's table, or why it has none.

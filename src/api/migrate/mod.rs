@@ -15,10 +15,7 @@ use autoinc_mysql_dump::Manifest;
 use self::report::Line;
 use super::required;
 use crate::error::{Error, Result};
-use crate::pg::Oid;
-use crate::pg::catalog::{self, Class};
-use crate::pg::utils::call::{Call, Value, sql_functions};
-use crate::pg::utils::{entry, session};
+use crate::pg::{Call, Class, Oid, Value, catalog, entry, session, sql_functions};
 
 sql_functions!(attach_all, import_counters, read_dump_bytes, read_dump_text);
 
@@ -29,7 +26,8 @@ fn attach_all(call: &Call) -> Result<Value> {
 }
 
 fn import_counters(call: &Call) -> Result<Value> {
-    let manifest: Manifest = serde_json::from_str(&required(call.jsonb(0), "manifest")?)?;
+    let manifest = serde_json::from_str(&required(call.jsonb(0), "manifest")?);
+    let manifest: Manifest = manifest.map_err(|error| Error::Manifest { error })?;
     let schema = required(call.oid(1), "schema")?;
     let targets = import::match_tables(&manifest, schema, tables_in(schema)?);
     let is_dry_run = is_dry_run(call, 2, c"autoinc.import_counters()")?;
@@ -45,11 +43,12 @@ fn read_dump_text(call: &Call) -> Result<Value> {
 }
 
 fn read_dump(dump: &[u8]) -> Result<Value> {
-    let dump = autoinc_mysql_dump::read(Interruptible(dump))?;
+    let dump =
+        autoinc_mysql_dump::read(Interruptible(dump)).map_err(|error| Error::Dump { error })?;
     for gap in &dump.gaps {
         entry::warn(&gap.to_string(), gap.hint());
     }
-    Ok(Value::jsonb(&serde_json::to_string(&dump.manifest)?))
+    Ok(Value::jsonb(&serde_json::json!(dump.manifest).to_string()))
 }
 
 /// Bytes whose reading can be cancelled.

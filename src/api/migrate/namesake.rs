@@ -7,10 +7,7 @@ use autoinc_mysql_dump::namesakes::{self, Steps};
 
 use crate::catalog::family;
 use crate::error::Result;
-use crate::pg::Oid;
-use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Lock, Relation};
-use crate::pg::catalog::{self, AsOf};
-use crate::pg::utils::sql;
+use crate::pg::{AsOf, Column, ColumnDefault, Generation, Lock, Oid, Relation, catalog, sql};
 use crate::schema::locking;
 
 /// The one that is to be the counter of a column that has neither a sequence nor a default.

@@ -7,8 +7,7 @@ use autoinc_mysql_dump::Entry;
 
 use super::report;
 use crate::catalog::{Mark, family};
-use crate::pg::catalog::relation::Relation;
-use crate::pg::{Oid, catalog};
+use crate::pg::{Oid, Relation, catalog};
 use crate::schema::Options;
 
 /// Where pgloader leaves the counter of an empty table.

@@ -7,11 +7,9 @@ use autoinc_mysql_dump::namesakes;
 
 use super::namesake;
 use crate::catalog::family;
-use crate::error::Error;
-use crate::pg::Oid;
-use crate::pg::catalog::relation::{Column, ColumnDefault, Generation, Relation};
-use crate::pg::catalog::{self, AsOf, Class, column};
-use crate::pg::utils::sql;
+use crate::error::{Error, Result};
+use crate::pg::catalog::column;
+use crate::pg::{AsOf, Class, Column, ColumnDefault, Generation, Oid, Relation, catalog, sql};
 
 /// `error` is only the column's first fault. The statements mend all that show in its definition,
 /// so that one more import is enough. `wanted` is where the counter is to go.

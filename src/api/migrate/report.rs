@@ -4,11 +4,7 @@ use std::fmt::Display;
 
 use super::{namesake, remedy, rival};
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::trigger::Enabled;
-use crate::pg::utils::call::Value;
-use crate::pg::utils::sql;
-use crate::pg::{Oid, catalog};
+use crate::pg::{Enabled, Lock, Oid, Relation, Value, catalog, sql};
 use crate::schema::{self, Attachment, Candidate, Index, Options, Start};
 
 const DISABLED: &str = "disabled: the triggers that keep the counter are off";

@@ -2,8 +2,8 @@
 //! after it, and takes what it has assigned for an explicit id.
 
 use crate::catalog::family;
-use crate::pg::Oid;
-use crate::pg::catalog::trigger::{self, Enabled, Firing};
+use crate::pg::catalog::trigger;
+use crate::pg::{Enabled, Firing, Oid};
 
 /// What the catalog has for the source of contrib's `autoinc()`.
 const CONTRIB_SYMBOL: &str = "autoinc";

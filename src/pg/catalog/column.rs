@@ -3,13 +3,11 @@
 use std::ffi::{CStr, c_char};
 use std::ptr;
 
-use pgrx::pg_sys::{self, Node, Oid};
+use pgrx::pg_sys::{self, Node};
 
-use super::lookup::AsOf;
 use super::tables::{ATTRDEF, ATTRDEF_BY_TABLE, ATTRDEF_WHOLE, ATTRIBUTE, INDEX, INDEX_BY_TABLE};
-use super::types::Width;
-use crate::pg::nodes::{self, Stage, downcast, expression};
-use crate::pg::utils::text;
+use crate::pg::nodes::{Stage, downcast, expression};
+use crate::pg::{AsOf, Oid, Width, nodes, text};
 
 const ADRELID: u32 = 2;
 const ADBIN: u32 = 4;

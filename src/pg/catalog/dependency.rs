@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
-use super::column::{ColumnDefault, default_of};
-use super::lookup::AsOf;
+use super::column::default_of;
+use super::sequence_options_as_of;
 use super::tables::{DEPEND, DEPEND_BY_REFERENCE};
-use super::{Class, sequence_options_as_of};
+use crate::pg::{AsOf, Class, ColumnDefault, Oid};
 
 /// An object that depends on another: a row of `pg_depend`.
 #[derive(Clone, Copy)]

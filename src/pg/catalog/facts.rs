@@ -1,11 +1,10 @@
 //! What `pg_class` and `pg_sequence` say of a relation.
 
-use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
+use pgrx::pg_sys::{self, SysCacheIdentifier};
 
-use super::lookup::{AsOf, cached};
+use super::lookup::cached;
 use super::tables::{self, CLASS, SEQUENCE};
-use super::types::Width;
-use crate::pg::utils::text;
+use crate::pg::{AsOf, Oid, Width, text};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {

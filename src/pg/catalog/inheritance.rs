@@ -1,11 +1,10 @@
 //! Partitions and inheritance children. Nothing here locks a table.
 
+use pgrx::pg_sys;
 use pgrx::pg_sys::SysCacheIdentifier::PARTRELID;
-use pgrx::pg_sys::{self, Oid};
 
-use super::AsOf;
 use super::tables::{INHERITS, INHERITS_BY_PARENT};
-use crate::pg::{catalog, ffi, nodes};
+use crate::pg::{AsOf, Oid, catalog, ffi, nodes};
 
 /// The tables directly above `table`, also one that it is being detached from.
 pub fn parents(table: Oid, as_of: AsOf) -> Vec<Oid> {

@@ -4,9 +4,9 @@ use std::ffi::c_char;
 use std::ops::Deref;
 use std::ptr;
 
-use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
+use pgrx::pg_sys::{self, SysCacheIdentifier};
 
-use crate::pg::utils::session;
+use crate::pg::{Oid, session};
 
 /// # Safety
 /// The cache is keyed by one OID, and its rows start with a `T`.

@@ -12,7 +12,7 @@ pub(in crate::pg) mod tables;
 pub mod trigger;
 pub mod types;
 
-use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
+use pgrx::pg_sys::{self, SysCacheIdentifier};
 
 pub use self::dependency::*;
 pub use self::facts::*;
@@ -20,7 +20,7 @@ pub(in crate::pg) use self::lookup::with_cached;
 pub use self::lookup::{AsOf, Moment};
 use self::lookup::{Catalog, cached};
 pub use self::rights::*;
-use crate::pg::utils::text;
+use crate::pg::{Oid, text};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Class {

@@ -2,13 +2,12 @@
 
 use std::ptr::NonNull;
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
 use crate::pg::catalog::column::{self, Index};
-pub use crate::pg::catalog::column::{Column, ColumnDefault, Generation};
-use crate::pg::catalog::{AsOf, Kind, RelationFacts};
-use crate::pg::utils::{session, text};
-use crate::pg::{compat, ffi};
+use crate::pg::{
+    AsOf, Column, ColumnDefault, Kind, Oid, RelationFacts, compat, ffi, session, text,
+};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(i32)]

@@ -1,10 +1,9 @@
 //! What the current user may do.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
-use crate::pg::compat;
 pub use crate::pg::compat::{may_call, owns_relation};
-use crate::pg::utils::session;
+use crate::pg::{Oid, compat, session};
 
 /// Whether the current user owns a relation or has any privilege on it or one of its columns.
 pub fn has_any_privilege(table: Oid) -> bool {

@@ -3,16 +3,15 @@
 use std::ffi::{CStr, c_char};
 
 use pgrx::pg_sys::SysCacheIdentifier::PROCOID;
-use pgrx::pg_sys::{self, CmdType, Node, NodeTag, Oid};
+use pgrx::pg_sys::{self, CmdType, Node, NodeTag};
 
-use super::lookup::{AsOf, with_cached};
+use super::lookup::with_cached;
 use super::tables::LANGUAGE_WHOLE;
-use crate::pg::ffi;
-use crate::pg::nodes::{self, Stage, downcast};
-use crate::pg::utils::{entry, text};
+use crate::pg::nodes::{Stage, downcast};
+use crate::pg::{AsOf, Oid, entry, ffi, nodes, text};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum RoutineKind {
     Function,
     /// Of a table, or of an event.
     Trigger,
@@ -32,7 +31,7 @@ pub enum Language {
 #[derive(Clone, Copy)]
 pub struct Routine {
     oid: Oid,
-    pub kind: Kind,
+    pub kind: RoutineKind,
     pub language: Language,
     pub is_volatile: bool,
 }
@@ -50,11 +49,11 @@ impl Routine {
             })?
         };
         let kind = match result {
-            pg_sys::TRIGGEROID | pg_sys::EVENT_TRIGGEROID => Kind::Trigger,
+            pg_sys::TRIGGEROID | pg_sys::EVENT_TRIGGEROID => RoutineKind::Trigger,
             _ if kind == pg_sys::PROKIND_PROCEDURE || is_handler && runs_do_blocks(oid) => {
-                Kind::Procedure
+                RoutineKind::Procedure
             }
-            _ => Kind::Function,
+            _ => RoutineKind::Function,
         };
         let language = match language {
             ffi::INTERNAL_LANGUAGE | ffi::C_LANGUAGE => Language::Compiled,

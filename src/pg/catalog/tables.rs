@@ -1,8 +1,9 @@
 //! The catalogs that we scan, each by the OIDs of its table and of an index.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
 use super::lookup::Catalog;
+use crate::pg::Oid;
 
 macro_rules! catalogs {
     ($($name:ident: $row:ty = $table:expr, $index:expr;)*) => {$(

@@ -1,11 +1,9 @@
 //! Trigger definitions.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
-use super::AsOf;
-use super::routine::Routine;
 use super::tables::{TRIGGER, TRIGGER_BY_TABLE, TRIGGER_WHOLE};
-use crate::pg::utils::{session, text};
+use crate::pg::{AsOf, Oid, Routine, session, text};
 
 /// When a trigger fires, as the bits of `pg_trigger.tgtype`.
 #[derive(Clone, Copy, PartialEq, Eq)]

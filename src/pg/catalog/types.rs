@@ -1,6 +1,8 @@
 //! The types that an id can have.
 
-use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::pg_sys::{self, Datum};
+
+use crate::pg::Oid;
 
 /// An integer type.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

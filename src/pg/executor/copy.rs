@@ -4,18 +4,9 @@ use std::ffi::c_char;
 use std::mem::ManuallyDrop;
 use std::slice;
 
-use pgrx::pg_sys::Oid;
-
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::trigger::Firing;
-use crate::pg::compat;
-use crate::pg::executor::execution::Writer;
 use crate::pg::executor::failure::CopyState;
-use crate::pg::executor::row::IdColumn;
-use crate::pg::ffi::bare;
 use crate::pg::storage::lock::RelationLock;
-use crate::pg::utils::call::Call;
-use crate::pg::utils::session;
+use crate::pg::{Call, Firing, IdColumn, Lock, Oid, Relation, Writer, bare, compat, session};
 
 /// The input line that the innermost statement is at, if it is a `COPY FROM`.
 #[inline]

@@ -2,14 +2,12 @@
 
 use std::marker::PhantomData;
 
-use pgrx::pg_sys::{self, NodeTag, Oid};
+use pgrx::pg_sys::{self, NodeTag};
 
-use crate::pg::executor::row::IdColumn;
 use crate::pg::executor::unnest;
 use crate::pg::nodes::plant::PlantedCall;
-use crate::pg::nodes::query::{Command, Query, RowCount};
-use crate::pg::nodes::{self, downcast, expression, fixed, items, pointers};
-use crate::pg::utils::memory;
+use crate::pg::nodes::{downcast, expression, fixed, items, pointers};
+use crate::pg::{Command, IdColumn, Oid, Query, RowCount, memory, nodes};
 
 /// The name of the memory that [`Execution::plan_anew`] plans in.
 const OWN_PLAN: &std::ffi::CStr = c"innodb_autoinc plan";

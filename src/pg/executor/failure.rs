@@ -7,11 +7,10 @@
 use std::ffi::{c_int, c_void};
 use std::{iter, ptr};
 
-use pgrx::PgSqlErrorCode;
-use pgrx::pg_sys;
+use pgrx::{PgSqlErrorCode, pg_sys};
 
-use crate::pg::ffi::bare;
-use crate::pg::utils::entry::{self, ContextCallback};
+use crate::pg::utils::entry::ContextCallback;
+use crate::pg::{bare, entry};
 
 /// An error that has been raised under a statement. Code that the statement calls may yet catch it.
 #[derive(Clone, Copy, Default)]

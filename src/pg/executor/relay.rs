@@ -1,21 +1,15 @@
 //! Running a `COPY FROM` as an `INSERT ... SELECT` from a function that reads its input, row by row.
 
-use std::cell::Cell;
 use std::ffi::c_void;
 use std::ptr;
 
 use pgrx::pg_sys::{self, CmdType, Datum};
 
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::Relation;
-use crate::pg::ffi::bare;
+use crate::pg::nodes::items_mut;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::nodes::{self, items_mut};
-use crate::pg::utils::call::{Call, Value};
 use crate::pg::utils::entry::ContextCallback;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::text;
-use crate::pg::{compat, ffi};
+use crate::pg::{Call, LocalCell, Relation, Value, bare, compat, ffi, nodes, text};
 
 /// The input of a running `COPY`. All that it points to lasts until that ends.
 #[derive(Clone, Copy)]
@@ -27,7 +21,7 @@ struct Input {
 }
 
 /// That of the innermost such `COPY`, unless it has ended or a row is being read.
-static INPUT: BackendLocal<Cell<Option<Input>>> = BackendLocal::new(Cell::new(None));
+static INPUT: LocalCell<Option<Input>> = LocalCell::new(None);
 
 /// Puts back the input that was there before, also after an error.
 struct Outer(Option<Input>);

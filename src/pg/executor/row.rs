@@ -2,9 +2,7 @@
 
 use pgrx::pg_sys::{self, TupleTableSlot};
 
-use crate::pg::catalog::relation::Relation;
-use crate::pg::catalog::types::Width;
-use crate::pg::compat;
+use crate::pg::{Relation, Width, compat};
 
 /// An integer column of one particular relation.
 #[derive(Clone, Copy)]

@@ -5,11 +5,9 @@ use std::ffi::{c_int, c_void};
 use std::marker::PhantomData;
 use std::ptr;
 
-use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::pg_sys::{self, Datum};
 
-use crate::pg::catalog::trigger::Firing;
-use crate::pg::catalog::types::Width;
-use crate::pg::executor::row::IdColumn;
+use crate::pg::{Firing, IdColumn, Oid, Width};
 
 /// The context in which a trigger function was called.
 pub struct TriggerCall<'a>(pub(super) &'a pg_sys::TriggerData, *mut pg_sys::FmgrInfo);

@@ -4,10 +4,10 @@
 //! may have side effects. So an array is evaluated only if it can be rebuilt from constants, the
 //! statement's own parameters and immutable built-in functions.
 
-use pgrx::pg_sys::{self, Node, NodeTag, Oid, Plan};
+use pgrx::pg_sys::{self, Node, NodeTag, Plan};
 
-use crate::pg::ffi;
-use crate::pg::nodes::{self, downcast, downcast_mut, expression, items, pointers};
+use crate::pg::nodes::{downcast, downcast_mut, expression, items, pointers};
+use crate::pg::{Oid, ffi, nodes};
 
 /// The length of the longest array that the bottom of a plan unnests.
 ///

@@ -1,19 +1,16 @@
 //! The hooks that only tell of something: object access, errors, transactions and invalidations.
 
-use std::cell::Cell;
 use std::ffi::{CStr, c_int, c_void};
 
 use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
 use super::{Callee, Hooked, Object, chain};
 use crate::pg::catalog::tables::{ATTRDEF_CLASS, INHERITS_CLASS};
 use crate::pg::nodes::expression::is_sequence_function;
-use crate::pg::utils::entry::guarded;
-use crate::pg::utils::lastval;
-use crate::pg::utils::local::BackendLocal;
+use crate::pg::{LocalCell, Oid, guarded, lastval};
 
-static WATCHES_COMMIT: BackendLocal<Cell<bool>> = BackendLocal::new(Cell::new(false));
+static WATCHES_COMMIT: LocalCell<bool> = LocalCell::new(false);
 
 /// Asks for the hooks around this transaction's commit. Other commits skip them.
 pub fn watch_commit() {

@@ -12,12 +12,10 @@ mod query;
 mod routine;
 mod utility;
 
-use std::cell::Cell;
 use std::ffi::{CStr, c_int};
 use std::ptr;
 
-use pgrx::PgMemoryContexts;
-use pgrx::pg_sys::{self, Oid};
+use pgrx::{PgMemoryContexts, pg_sys};
 
 pub use self::events::watch_commit;
 use self::events::*;
@@ -26,12 +24,10 @@ use self::routine::*;
 use self::utility::process_utility;
 pub use self::utility::stay_in_front;
 use crate::error::Result;
-use crate::pg::executor::execution::Execution;
-use crate::pg::executor::failure::{self, Failure};
+use crate::pg::executor::failure;
 use crate::pg::nodes::plant::Plan;
-use crate::pg::nodes::query::Query;
 use crate::pg::nodes::utility::Utility;
-use crate::pg::utils::local::BackendLocal;
+use crate::pg::{Execution, Failure, LocalCell, Oid, Query};
 
 /// Work to do once a utility statement has succeeded. It must not hold a relation open.
 pub type Epilogue = Box<dyn FnOnce() -> Result<()>>;
@@ -137,8 +133,7 @@ struct Chain {
 }
 
 // SAFETY: All zeroes is `None` for a pointer to a function.
-static CHAIN: BackendLocal<Cell<Chain>> =
-    BackendLocal::new(Cell::new(unsafe { std::mem::zeroed() }));
+static CHAIN: LocalCell<Chain> = LocalCell::new(unsafe { std::mem::zeroed() });
 
 #[inline]
 fn chain() -> Chain {

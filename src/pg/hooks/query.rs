@@ -5,12 +5,8 @@ use std::ffi::{c_char, c_int};
 use pgrx::pg_sys::{self, CmdType};
 
 use super::{Hooked, chain, leave_to_context, watch};
-use crate::pg::compat;
-use crate::pg::executor::execution::Execution;
-use crate::pg::ffi::bare;
 use crate::pg::nodes::plant::Plan;
-use crate::pg::nodes::query::Query;
-use crate::pg::utils::entry::guarded;
+use crate::pg::{Execution, Query, bare, compat, guarded};
 
 pub(super) unsafe extern "C-unwind" fn planner<H: Hooked>(
     query: *mut pg_sys::Query,

@@ -1,13 +1,10 @@
 //! The function manager's hooks, which tell of a routine's start and end.
 
-use std::cell::Cell;
-
-use pgrx::pg_sys::{self, FmgrHookEventType, Oid};
+use pgrx::pg_sys::{self, FmgrHookEventType};
 
 use super::{Hooked, chain};
 use crate::pg::nodes::downcast_mut;
-use crate::pg::utils::entry::guarded;
-use crate::pg::utils::local::BackendLocal;
+use crate::pg::{LocalCell, Oid, guarded};
 
 pub(super) unsafe extern "C-unwind" fn needs_hook<H: Hooked>(function: Oid) -> bool {
     // SAFETY: The argument is passed on, and this frame has nothing to drop.
@@ -41,7 +38,7 @@ pub(super) unsafe extern "C-unwind" fn routine_event<H: Hooked>(
 }
 
 /// The function that is about to be called.
-static ORIGINAL: BackendLocal<Cell<pg_sys::PGFunction>> = BackendLocal::new(Cell::new(None));
+static ORIGINAL: LocalCell<pg_sys::PGFunction> = LocalCell::new(None);
 
 /// In a select list, a SQL function would return after each row, and the hook cannot tell that from its end. Nor
 /// is it shown the call. So this takes the function's place for one call, and asks for all rows, as `FROM` does.

@@ -1,22 +1,18 @@
 //! The hook around utility statements.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::OnceCell;
 use std::ffi::c_char;
 
-use pgrx::pg_sys::{self};
+use pgrx::pg_sys;
 
 use super::{Hooked, Pending, Verdict, chain, leave_to_context, watch};
-use crate::pg::ffi::bare;
 use crate::pg::nodes::utility::Utility;
-use crate::pg::utils::entry::guarded;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::sql;
+use crate::pg::{BackendLocal, LocalCell, bare, guarded, sql};
 
 /// The utility hook that ours was put in front of a second time, if it has been.
-static OVERTAKEN: BackendLocal<Cell<pg_sys::ProcessUtility_hook_type>> =
-    BackendLocal::new(Cell::new(None));
+static OVERTAKEN: LocalCell<pg_sys::ProcessUtility_hook_type> = LocalCell::new(None);
 type Analyzer = (fn() -> bool, pg_sys::post_parse_analyze_hook_type);
-static ANALYZER: BackendLocal<OnceCell<Analyzer>> = BackendLocal::new(OnceCell::new());
+static ANALYZER: BackendLocal<OnceCell<Analyzer>> = BackendLocal::of(OnceCell::new());
 
 /// For a library that sets its utility hook in each session, in front of ours, and does not pass every
 /// statement on. Once it `has_loaded`, ours goes in front of that.

@@ -1,10 +1,10 @@
 //! Recognising expressions. Each function is `unsafe` for one reason: its expression must be null, or
 //! valid and analyzed.
 
-use pgrx::pg_sys::{self, Node, Oid};
+use pgrx::pg_sys::{self, Node};
 
 use super::{Stage, downcast, pointers};
-use crate::pg::compat;
+use crate::pg::{Oid, compat};
 
 /// Whether it is a built-in function that moves a sequence, or reads its page.
 #[inline]

@@ -4,11 +4,11 @@
 
 use std::ptr;
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
 use super::plant::{Constant, Plan};
-use super::query::Query;
-use crate::pg::nodes::{self, Stage, downcast, downcast_mut, items};
+use crate::pg::nodes::{Stage, downcast, downcast_mut, items};
+use crate::pg::{Oid, Query, nodes};
 
 pub const LASTVAL: Oid = Oid::from_u32(pg_sys::F_LASTVAL);
 

@@ -2,13 +2,11 @@
 
 use std::ptr;
 
-use pgrx::pg_sys::{self, CmdType, Datum, Node, Oid};
+use pgrx::pg_sys::{self, CmdType, Datum, Node};
 
-use crate::pg::executor::row::IdColumn;
-use crate::pg::nodes::query::Query;
-use crate::pg::nodes::{self, downcast, expression, items, items_mut};
+use crate::pg::nodes::{downcast, expression, items, items_mut};
 use crate::pg::utils::call::PLANTED;
-use crate::pg::utils::text;
+use crate::pg::{IdColumn, Oid, Query, nodes, text};
 
 /// A constant argument.
 #[derive(Clone, Copy)]

@@ -2,10 +2,10 @@
 
 use std::ffi::CStr;
 
-use pgrx::pg_sys::{self, CmdType, Node, Oid, RTEKind};
+use pgrx::pg_sys::{self, CmdType, Node, RTEKind};
 
-use crate::pg::executor::row::IdColumn;
-use crate::pg::nodes::{self, downcast, expression, items, items_mut, position};
+use crate::pg::nodes::{downcast, expression, items, items_mut, position};
+use crate::pg::{IdColumn, Oid, nodes};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Command {

@@ -1,9 +1,8 @@
 //! Heavyweight locks.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::utils::session;
+use crate::pg::{Lock, Oid, Relation, session};
 
 /// Shown by `pg_locks` as `objsubid`, in a lock of type `object` on the table.
 const SUBOBJECT: u16 = 1;

@@ -4,10 +4,7 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, ScanDirection};
 
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::compat;
-use crate::pg::executor::row::IdColumn;
-use crate::pg::utils::session;
+use crate::pg::{IdColumn, Lock, Relation, compat, session};
 
 #[derive(Clone, Copy)]
 pub enum Rows {

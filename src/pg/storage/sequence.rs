@@ -5,15 +5,12 @@ use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ptr;
 
+use pgrx::pg_sys;
 use pgrx::pg_sys::ForkNumber::{INIT_FORKNUM, MAIN_FORKNUM};
-use pgrx::pg_sys::{self, Oid};
 
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::catalog::{Kind, Persistence};
-use crate::pg::compat::{self, Storage};
-use crate::pg::ffi::{self, bare};
-use crate::pg::storage::shmem;
-use crate::pg::utils::session::{self, Owner};
+use crate::pg::compat::Storage;
+use crate::pg::utils::session::Owner;
+use crate::pg::{Kind, Lock, Oid, Persistence, Relation, bare, compat, ffi, session, shmem};
 
 // Flags in `log_cnt`, which holds them negated. To `nextval`, anything below 1 says "log before you
 // go on". Both it and `setval` overwrite the field.

@@ -1,12 +1,11 @@
 //! The extension's shared memory. Its size does not depend on the number of tables.
 
-use std::cell::Cell;
 use std::ptr;
 use std::sync::atomic::AtomicU32;
 
 use pgrx::{pg_guard, pg_sys};
 
-use crate::pg::utils::local::BackendLocal;
+use crate::pg::LocalCell;
 
 /// All zeroes is a valid value.
 #[repr(C)]
@@ -21,9 +20,9 @@ pub struct Shared {
 
 type Hook = Option<unsafe extern "C-unwind" fn()>;
 
-static SHARED: BackendLocal<Cell<*const Shared>> = BackendLocal::new(Cell::new(ptr::null()));
-static PREVIOUS_REQUEST: BackendLocal<Cell<Hook>> = BackendLocal::new(Cell::new(None));
-static PREVIOUS_STARTUP: BackendLocal<Cell<Hook>> = BackendLocal::new(Cell::new(None));
+static SHARED: LocalCell<*const Shared> = LocalCell::new(ptr::null());
+static PREVIOUS_REQUEST: LocalCell<Hook> = LocalCell::new(None);
+static PREVIOUS_STARTUP: LocalCell<Hook> = LocalCell::new(None);
 
 /// `None` unless the library was preloaded.
 pub fn shared() -> Option<&'static Shared> {

@@ -6,22 +6,18 @@
 use std::ffi::c_char;
 use std::ptr;
 
-use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::pg_sys::{self, Datum};
 
 use crate::error::{Error, Result};
-use crate::pg::catalog::trigger::Firing;
-use crate::pg::catalog::types::Width;
-use crate::pg::executor::trigger::{TriggerCall, TriggerRow};
-use crate::pg::nodes;
-use crate::pg::storage::shmem;
-use crate::pg::utils::text;
+use crate::pg::executor::trigger::TriggerRow;
+use crate::pg::{Firing, Oid, TriggerCall, Width, guarded, nodes, shmem, text};
 
 /// Exports `fn(&Call) -> Result<impl Into<Value>>` functions, each as the symbol `autoinc_<name>`.
 macro_rules! sql_functions {
     ($($name:ident),* $(,)?) => {$(
         #[allow(unsafe_code, reason = "this is the wrapper")]
         const _: () = {
-            use pgrx::pg_sys::{Datum, FunctionCallInfo, Pg_finfo_record};
+            use pgrx::pg_sys::{Datum, Pg_finfo_record};
 
             #[unsafe(export_name = concat!("pg_finfo_autoinc_", stringify!($name)))]
             extern "C" fn info() -> &'static Pg_finfo_record {
@@ -29,40 +25,37 @@ macro_rules! sql_functions {
             }
 
             #[unsafe(export_name = concat!("autoinc_", stringify!($name)))]
-            unsafe extern "C-unwind" fn entry(fcinfo: FunctionCallInfo) -> Datum {
+            unsafe extern "C-unwind" fn entry(fcinfo: pgrx::pg_sys::FunctionCallInfo) -> Datum {
                 // SAFETY: Only the function manager calls this.
-                unsafe { $crate::pg::utils::call::dispatch(fcinfo, |call| Ok($name(call)?.into())) }
+                unsafe { $crate::pg::Call::dispatch(fcinfo, |call| Ok($name(call)?.into())) }
             }
         };
     )*};
 }
 pub(crate) use sql_functions;
 
-/// # Safety
-/// `fcinfo` comes from the function manager, and the caller has nothing to drop.
-#[inline]
-pub unsafe fn dispatch(
-    fcinfo: pg_sys::FunctionCallInfo,
-    function: impl FnOnce(&Call) -> Result<Value>,
-) -> Datum {
-    // SAFETY: As the caller promises.
-    unsafe {
-        let Value(result) = crate::pg::utils::entry::guarded(|| {
-            if shmem::shared().is_some() {
-                function(&Call(fcinfo))
-            } else {
-                Err(Error::NotPreloaded)
-            }
-        });
-        (*fcinfo).isnull = result.is_none();
-        result.unwrap_or(Datum::null())
-    }
-}
-
 /// A call of one of our SQL functions.
 pub struct Call(pg_sys::FunctionCallInfo);
 
 impl Call {
+    /// # Safety
+    /// `fcinfo` comes from the function manager, and the caller has nothing to drop.
+    #[inline]
+    pub unsafe fn dispatch(
+        fcinfo: pg_sys::FunctionCallInfo,
+        function: impl FnOnce(&Self) -> Result<Value>,
+    ) -> Datum {
+        // SAFETY: As the caller promises.
+        unsafe {
+            let Value(result) = guarded(|| {
+                shmem::shared()
+                    .map_or_else(|| Err(Error::NotPreloaded), |_| function(&Self(fcinfo)))
+            });
+            (*fcinfo).isnull = result.is_none();
+            result.unwrap_or(Datum::null())
+        }
+    }
+
     fn datum(&self, index: usize) -> Option<Datum> {
         // SAFETY: There are `nargs` arguments.
         let argument = unsafe { (*self.0).args.as_slice((*self.0).nargs as usize) }[index];

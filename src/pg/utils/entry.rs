@@ -1,15 +1,14 @@
 //! The way from PostgreSQL into Rust, and the way out for errors.
 
 use std::ffi::{c_char, c_int, c_void};
-use std::panic::{self, AssertUnwindSafe};
-use std::ptr;
+use std::panic::AssertUnwindSafe;
+use std::{panic, ptr};
 
 use pgrx::pg_sys::panic::{CaughtError, pgrx_extern_c_guard};
 use pgrx::{PgSqlErrorCode, pg_sys};
 
 use crate::error::{Error, Result};
-use crate::pg::ffi::bare;
-use crate::pg::utils::text;
+use crate::pg::{bare, text};
 
 /// An error with its text in PostgreSQL's memory, so that a `longjmp` leaks nothing.
 #[derive(Clone, Copy)]
@@ -185,9 +184,9 @@ impl Report {
     #[cold]
     fn new(error: Error) -> Self {
         Self {
-            sqlstate: error.sqlstate() as c_int,
+            sqlstate: error.sqlstate_and_hint().0 as c_int,
             message: text::to_server(&error.to_string()),
-            hint: text::to_server(error.hint()),
+            hint: text::to_server(error.sqlstate_and_hint().1),
         }
     }
 

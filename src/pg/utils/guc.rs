@@ -7,8 +7,7 @@ use std::ptr;
 use pgrx::pg_sys::GucContext::PGC_USERSET;
 use pgrx::pg_sys::{self, GucSource};
 
-use crate::pg::compat;
-use crate::pg::utils::local::BackendLocal;
+use crate::pg::{BackendLocal, compat};
 
 /// A setting's name and descriptions.
 #[derive(Clone, Copy)]
@@ -41,8 +40,8 @@ pub trait Definition {
 impl<T: Copy> Setting<T> {
     pub const fn new(default: T) -> Self {
         Self {
-            value: BackendLocal::new(Cell::new(default)),
-            is_set: BackendLocal::new(Cell::new(false)),
+            value: BackendLocal::of(Cell::new(default)),
+            is_set: BackendLocal::of(Cell::new(false)),
         }
     }
 

@@ -1,16 +1,13 @@
 //! Getting around another extension's functions, and calling into its library.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::OnceCell;
 use std::ffi::CStr;
 use std::ptr;
 
-use pgrx::pg_sys::{self, Datum, FunctionCallInfo, Oid};
+use pgrx::pg_sys::{self, Datum, FunctionCallInfo};
 
 use crate::error::Result;
-use crate::pg::catalog::Class;
-use crate::pg::utils::entry::guarded;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::{catalog, ffi};
+use crate::pg::{BackendLocal, Class, LocalCell, Oid, catalog, ffi, guarded};
 
 /// Gets a function's first argument, and has to make the call.
 pub type Around = fn(Class, Oid, &mut dyn FnMut()) -> Result<()>;
@@ -22,9 +19,9 @@ struct Chain {
     event: pg_sys::fmgr_hook_type,
 }
 
-static CHAIN: BackendLocal<OnceCell<Chain>> = BackendLocal::new(OnceCell::new());
+static CHAIN: BackendLocal<OnceCell<Chain>> = BackendLocal::of(OnceCell::new());
 /// The function that is about to be called.
-static ORIGINAL: BackendLocal<Cell<pg_sys::PGFunction>> = BackendLocal::new(Cell::new(None));
+static ORIGINAL: LocalCell<pg_sys::PGFunction> = LocalCell::new(None);
 
 /// Has `around` called for the routines in C that take a table or schema first, and are wanted by name.
 pub fn install(is_wanted: fn(&CStr) -> bool, around: Around) {

@@ -7,19 +7,19 @@
 //! The cache is private to `sequence.c`. We find it through its memory context, and check both of
 //! its layouts against values that we know before we write anything.
 
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{Cell, OnceCell};
 use std::ffi::{c_char, c_int, c_long, c_void};
 use std::mem::MaybeUninit;
 use std::ptr::{self, NonNull};
 
 use pgrx::PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
 use crate::error::{Error, Result};
-use crate::pg::catalog::relation::{Lock, Relation};
-use crate::pg::ffi::{self, bare};
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::{entry, guc, memory, session};
+use crate::pg::{
+    BackendLocal, LocalCell, LocalRefCell, Lock, Oid, Relation, bare, entry, ffi, guc, memory,
+    session,
+};
 
 /// `HTAB`. The table's name follows it directly, and is also its memory context's identifier.
 #[repr(C)]
@@ -48,14 +48,13 @@ struct Entry {
 }
 
 // Entries stay where they are until the whole table is discarded, which clears all of these.
-static TABLE: BackendLocal<Cell<*mut pg_sys::HTAB>> = BackendLocal::new(Cell::new(ptr::null_mut()));
+static TABLE: LocalCell<*mut pg_sys::HTAB> = LocalCell::new(ptr::null_mut());
 /// The two used last: a table's, and our own.
 static RECENT: BackendLocal<Cell<[Option<NonNull<Entry>>; 2]>> =
-    BackendLocal::new(Cell::new([None; 2]));
-static ALL: BackendLocal<RefCell<Vec<NonNull<Entry>>>> =
-    BackendLocal::new(RefCell::new(Vec::new()));
+    BackendLocal::of(Cell::new([None; 2]));
+static ALL: LocalRefCell<Vec<NonNull<Entry>>> = LocalRefCell::new(Vec::new());
 /// The sequence whose entry has its present file number, if no invalidation has come since that was seen.
-static KNOWN_FILE: BackendLocal<Cell<Oid>> = BackendLocal::new(Cell::new(Oid::INVALID));
+static KNOWN_FILE: LocalCell<Oid> = LocalCell::new(Oid::INVALID);
 
 /// An entry that is changed for one call into `sequence.c`, and put back also after an error.
 struct Disguise(NonNull<Entry>, Entry);
@@ -187,7 +186,7 @@ pub fn peek(stand_in: Oid) -> Result<Option<(Oid, i64)>> {
 }
 
 fn has_assertions() -> bool {
-    static HAS_THEM: BackendLocal<OnceCell<bool>> = BackendLocal::new(OnceCell::new());
+    static HAS_THEM: BackendLocal<OnceCell<bool>> = BackendLocal::of(OnceCell::new());
     *HAS_THEM.get_or_init(|| guc::value(c"debug_assertions").is_none_or(|it| it != "off"))
 }
 

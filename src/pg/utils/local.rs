@@ -1,5 +1,6 @@
 //! State that belongs to one backend.
 
+use std::cell::{Cell, RefCell};
 use std::ops::Deref;
 
 /// A `static` for the backend's only thread.
@@ -11,9 +12,24 @@ pub struct BackendLocal<T>(T);
 // SAFETY: A backend has one thread, and this crate starts no other.
 unsafe impl<T> Sync for BackendLocal<T> {}
 
+pub type LocalCell<T> = BackendLocal<Cell<T>>;
+pub type LocalRefCell<T> = BackendLocal<RefCell<T>>;
+
 impl<T> BackendLocal<T> {
-    pub const fn new(value: T) -> Self {
+    pub const fn of(value: T) -> Self {
         Self(value)
+    }
+}
+
+impl<T> LocalCell<T> {
+    pub const fn new(value: T) -> Self {
+        Self(Cell::new(value))
+    }
+}
+
+impl<T> LocalRefCell<T> {
+    pub const fn new(value: T) -> Self {
+        Self(RefCell::new(value))
     }
 }
 

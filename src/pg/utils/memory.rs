@@ -6,8 +6,7 @@ use std::{iter, ptr};
 use pgrx::pg_sys::{self, MemoryContext};
 
 use crate::error::Result;
-use crate::pg::ffi::bare;
-use crate::pg::utils::entry::guarded;
+use crate::pg::{bare, guarded};
 
 /// Room for a `T`, which lasts as long as `context`.
 ///

@@ -9,11 +9,8 @@ use std::ptr;
 use pgrx::pg_sys::{self, GucSource};
 
 use crate::error::Result;
-use crate::pg::compat;
-use crate::pg::ffi::bare;
-use crate::pg::utils::entry::guarded;
 use crate::pg::utils::guc::Label;
-use crate::pg::utils::text;
+use crate::pg::{bare, compat, guarded, text};
 
 pub trait Parameter {
     type Value: Copy + std::fmt::Display + std::str::FromStr;

@@ -3,10 +3,9 @@
 use std::cell::OnceCell;
 use std::ptr;
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
-use crate::pg::ffi::bare;
-use crate::pg::utils::local::BackendLocal;
+use crate::pg::{BackendLocal, Oid, bare};
 
 pub fn database() -> Oid {
     // SAFETY: Reads a global.
@@ -170,7 +169,7 @@ impl Owner {
     /// Nothing is released for it, not even after an error.
     #[inline]
     pub fn session() -> Self {
-        static OWN: BackendLocal<OnceCell<Owner>> = BackendLocal::new(OnceCell::new());
+        static OWN: BackendLocal<OnceCell<Owner>> = BackendLocal::of(OnceCell::new());
         *OWN.get_or_init(|| {
             // SAFETY: An owner needs no parent, and keeps its name.
             Self(unsafe {

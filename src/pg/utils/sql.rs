@@ -1,18 +1,13 @@
 //! Running SQL of our own. Every name in it is quoted and qualified.
 
-use std::cell::Cell;
 use std::ffi::c_char;
 use std::ptr;
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
-use crate::pg::catalog::{self, Class};
-use crate::pg::ffi::bare;
-use crate::pg::nodes;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::text;
+use crate::pg::{Class, LocalCell, Oid, bare, catalog, nodes, text};
 
-static RUNNING: BackendLocal<Cell<*const c_char>> = BackendLocal::new(Cell::new(ptr::null()));
+static RUNNING: LocalCell<*const c_char> = LocalCell::new(ptr::null());
 
 /// Puts back the statement that was running before, also after an error.
 struct Outer(*const c_char);

@@ -5,7 +5,9 @@
 
 use std::ffi::{CStr, c_char, c_int};
 
-use pgrx::pg_sys::{self, Oid, pg_enc};
+use pgrx::pg_sys::{self, pg_enc};
+
+use crate::pg::Oid;
 
 const UTF8: c_int = pg_enc::PG_UTF8 as c_int;
 const SQL_ASCII: c_int = pg_enc::PG_SQL_ASCII as c_int;

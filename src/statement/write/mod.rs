@@ -19,12 +19,9 @@ use crate::catalog::{Extension, Role, Table};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
 use crate::neighbours::timescale;
-use crate::pg::Oid;
 use crate::pg::executor::copy;
-use crate::pg::executor::execution::Writer;
-use crate::pg::executor::failure::Failure;
 use crate::pg::executor::tap::{Listener, Triggers};
-use crate::pg::nodes::query::Command;
+use crate::pg::{Command, Failure, Oid, Writer};
 use crate::settings;
 
 /// What a BEFORE trigger sees for a missing id, as in MySQL.

@@ -8,7 +8,7 @@ use pgrx::PgSqlErrorCode::{ERRCODE_FOREIGN_KEY_VIOLATION, ERRCODE_UNIQUE_VIOLATI
 
 use super::{Ids, Row, State, Write, moves_counter, open, outcome_of};
 use crate::error::Result;
-use crate::pg::executor::failure::Failure;
+use crate::pg::Failure;
 use crate::settings;
 
 /// What an upsert has sent, and what has come back.

@@ -9,13 +9,9 @@ use pgrx::pg_sys::{self, CmdType, Datum, ExprContext, ExprState, PlanState, Tupl
 
 use super::{Tap, taps};
 use crate::error::Result;
-use crate::pg::compat;
-use crate::pg::executor::execution::Writer;
 use crate::pg::executor::row;
-use crate::pg::ffi::bare;
 use crate::pg::nodes::items_mut;
-use crate::pg::utils::entry::guarded;
-use crate::pg::utils::memory;
+use crate::pg::{Writer, bare, compat, guarded, memory};
 
 #[derive(Default)]
 pub(super) struct Feed {

@@ -12,21 +12,16 @@ use std::ffi::c_void;
 use std::rc::Rc;
 use std::{iter, ptr};
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
 use self::feed::Feed;
 use self::probe::Probes;
 use self::target::Target;
 use crate::error::Result;
-use crate::pg::executor::execution::Writer;
-use crate::pg::executor::row::{self, IdColumn};
-use crate::pg::executor::trigger::TriggerCall;
-use crate::pg::ffi::bare;
-use crate::pg::nodes;
-use crate::pg::nodes::query::Command;
-use crate::pg::utils::call::Call;
-use crate::pg::utils::local::BackendLocal;
-use crate::pg::utils::{memory, session};
+use crate::pg::executor::row;
+use crate::pg::{
+    Call, Command, IdColumn, LocalCell, Oid, TriggerCall, Writer, bare, memory, nodes, session,
+};
 
 /// Hears of a node's rows, by their ids. A method that returns an id gives it to the row.
 pub trait Listener {
@@ -78,7 +73,7 @@ struct Tap {
     probes: Cell<*mut Probes>,
 }
 
-static NEWEST: BackendLocal<Cell<*const Tap>> = BackendLocal::new(Cell::new(ptr::null()));
+static NEWEST: LocalCell<*const Tap> = LocalCell::new(ptr::null());
 
 /// The taps of running statements, innermost first. They must not be kept.
 fn taps<'a>() -> impl Iterator<Item = &'a Tap> {

@@ -10,8 +10,7 @@ use pgrx::pg_sys::{self, Datum, ExprContext, ExprState, NodeTag, WCOKind, WithCh
 use super::Tap;
 use super::target::Target;
 use crate::error::Result;
-use crate::pg::utils::entry::guarded;
-use crate::pg::utils::memory;
+use crate::pg::{guarded, memory};
 
 /// The tests and their compiled forms, with a list of each. All of a tap's targets share them.
 pub(super) struct Probes {

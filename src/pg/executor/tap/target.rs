@@ -3,10 +3,10 @@
 use std::marker::PhantomData;
 use std::slice;
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
-use crate::pg::catalog::trigger::{Enabled, Firing};
 use crate::pg::executor::row;
+use crate::pg::{Enabled, Firing, Oid};
 
 #[derive(Clone, Copy)]
 pub(super) struct Target<'a>(pub *mut pg_sys::ResultRelInfo, PhantomData<&'a ()>);

@@ -5,9 +5,9 @@ use std::ptr;
 use pgrx::pg_sys;
 
 use super::{RelationName, strings};
-use crate::pg::nodes::{self, items};
+use crate::pg::nodes::items;
 use crate::pg::utils::call::PLANTED;
-use crate::pg::utils::text;
+use crate::pg::{nodes, text};
 
 pub struct CopyFrom<'a>(pub(in crate::pg) &'a mut pg_sys::CopyStmt);
 

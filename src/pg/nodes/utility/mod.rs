@@ -6,15 +6,12 @@ mod table;
 use std::ffi::CStr;
 use std::ptr;
 
-use pgrx::pg_sys::{self, NodeTag, ObjectType, Oid};
+use pgrx::pg_sys::{self, NodeTag, ObjectType};
 
 pub use self::copy::CopyFrom;
 pub use self::table::{AlterTable, Alteration, ColumnType, CreateTable};
-use crate::pg::catalog::relation::Lock;
-use crate::pg::catalog::{self, Kind};
-use crate::pg::ffi::bare;
 use crate::pg::nodes::{downcast, items, pointers};
-use crate::pg::utils::text;
+use crate::pg::{Kind, Lock, Oid, bare, catalog, text};
 
 /// A parse tree that we are free to change.
 pub enum Utility<'a> {

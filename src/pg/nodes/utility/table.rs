@@ -4,12 +4,11 @@ use std::ffi::c_char;
 use std::ptr;
 
 use pgrx::pg_sys::AlterTableType::*;
-use pgrx::pg_sys::{self, NodeTag, Oid};
+use pgrx::pg_sys::{self, NodeTag};
 
 use super::{RelationName, strings};
-use crate::pg::catalog::types::Width;
-use crate::pg::nodes::{self, downcast, downcast_mut, items_mut, pointers, pointers_mut};
-use crate::pg::utils::text;
+use crate::pg::nodes::{downcast, downcast_mut, items_mut, pointers, pointers_mut};
+use crate::pg::{Oid, Width, nodes, text};
 
 /// The type in a column definition.
 pub struct ColumnType<'a> {
