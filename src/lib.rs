@@ -28,7 +28,7 @@ pgrx::extension_sql_file!("../sql/innodb_autoinc--0.3.0.sql", name = "install");
 pub extern "C-unwind" fn _PG_init() {
     if pg::session::is_preloading() {
         settings::define();
-        statement::pooler::define();
+        pg::parameter::define::<statement::pooler::InsertIds>();
         pg::guc::reserve_prefix(c"autoinc");
         pg::shmem::install();
         hooks::install();

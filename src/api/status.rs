@@ -27,7 +27,7 @@ fn table_status(call: &Call) -> Result<Value> {
 }
 
 fn status(table: &Rc<Table>) -> Result<[Value; 7]> {
-    let column = table.column_name.as_str().into();
+    let column = Value::text(&table.column_name);
     let mut counter = match Counter::inspect(table) {
         Err(Error::VolatileOnStandby { .. }) => {
             let options = catalog::sequence_options(table.sequence);

@@ -37,6 +37,11 @@ pub fn counting_with(sequence: Oid) -> Option<Oid> {
     (root.sequence == sequence).then_some(root.oid)
 }
 
+/// The same, if its counter is volatile.
+pub fn volatile_root(sequence: Oid) -> Option<Oid> {
+    counting_with(sequence).filter(|&root| is_volatile(root, sequence))
+}
+
 /// An unlogged sequence is how the releases up to 0.2.0 said so.
 pub fn is_volatile(root: Oid, sequence: Oid) -> bool {
     catalog::persistence(sequence) == Some(Persistence::Unlogged)

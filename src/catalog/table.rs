@@ -9,7 +9,7 @@ use super::family::Shape;
 use super::{Extension, Role, family};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::{Enabled, IdColumn, Kind, Oid, Relation, catalog};
+use crate::pg::{AsOf, Enabled, IdColumn, Kind, Oid, Relation, catalog};
 
 /// A member of a managed table's [family](family), which may be that table itself.
 pub struct Table {
@@ -92,6 +92,11 @@ impl Table {
     /// With its trigger disabled, the column is a plain serial.
     pub fn is_active(&self) -> bool {
         self.assign_trigger.fires_now()
+    }
+
+    /// Whether something other than the family's column draws from its sequence.
+    pub fn is_shared(&self, as_of: AsOf) -> bool {
+        family::other_user(self.root, &self.column_name, self.sequence, as_of).is_some()
     }
 
     pub fn is_root(&self) -> bool {

@@ -12,16 +12,15 @@ static USED: LocalRefCell<Vec<Rc<Sequence>>> = LocalRefCell::new(Vec::new());
 /// Locks a sequence for the rest of the transaction, and has the commit log it.
 #[inline]
 pub(super) fn enlist(oid: Oid, is_volatile: bool) -> Result<Option<Rc<Sequence>>> {
-    let sequence = match Sequence::cached(oid) {
+    match Sequence::cached(oid) {
         Some(known) if known.enlisted_in.get() == session::transaction() => {
             known.is_volatile.set(known.is_volatile.get() && is_volatile);
-            Some(known)
+            Ok(Some(known))
         }
         // Another extension may allow writes on a standby, where a WAL record would be a PANIC.
-        _ if session::is_standby() => return Err(Error::InRecovery),
-        cached => add(oid, cached).inspect(|it| it.is_volatile.set(is_volatile)),
-    };
-    Ok(sequence)
+        _ if session::is_standby() => Err(Error::InRecovery),
+        cached => Ok(add(oid, cached).inspect(|it| it.is_volatile.set(is_volatile))),
+    }
 }
 
 #[inline(never)]
@@ -31,7 +30,7 @@ fn add(oid: Oid, cached: Option<Rc<Sequence>>) -> Option<Rc<Sequence>> {
     sequence.enlisted_in.set(session::transaction());
     USED.borrow_mut().push(Rc::clone(&sequence));
     hooks::watch_commit();
-    if USED.borrow().len() <= sequence::pins_to_keep() && !sequence.has_new_storage() {
+    if USED.borrow().len() <= sequence::pins_to_keep() && sequence.made_in.is_none() {
         sequence.file.keep();
     }
     Some(sequence)
@@ -44,25 +43,23 @@ pub fn log_counters() {
     for used in (0..).map_while(|index| USED.borrow().get(index).cloned()) {
         let is_volatile = used.is_volatile.get();
         let sequence = if used.is_current() { Some(used) } else { Sequence::find(used.oid) };
-        let Some(sequence) = sequence.filter(|it| it.file.needs_wal()) else { continue };
+        let Some(sequence) = sequence.filter(|it| it.file.needs_wal) else { continue };
         let mut pinned = sequence.file.pin();
         let mut page = pinned.lock();
         if is_volatile {
             // The commit of any row comes later in the WAL, and flushes this too.
             cover(&mut page, sequence.max);
-            continue;
-        }
-        if let Some(lsn) = covering_record(&mut page) {
+        } else if let Some(lsn) = covering_record(&mut page) {
             drop(page);
             sequence::make_durable(lsn);
-            continue;
+        } else {
+            // A commit with no record of its own does not wait for anybody else's to be flushed.
+            if page.is_ahead_of_wal() || !session::has_written_wal() {
+                page.log();
+            }
+            drop(page);
+            session::make_commit_durable();
         }
-        // A commit with no record of its own does not wait for anybody else's to be flushed.
-        if page.is_ahead_of_wal() || !session::has_written_wal() {
-            page.log();
-        }
-        drop(page);
-        session::make_commit_durable();
     }
 }
 

@@ -31,39 +31,31 @@ pub fn derive_all() {
 fn try_all() {
     // Asking another server is a query too.
     IS_DUE.set(false);
-    let mut again = Again(true);
+    let mut is_due = scopeguard::guard(true, |is_due| IS_DUE.set(is_due));
     let is_outdated = Extension::is_outdated();
-    let mut is_due = is_outdated && !volatile::is_possible();
-    for sequence in if is_outdated && !is_due { catalog::unlogged_sequences() } else { Vec::new() }
-    {
+    if !is_outdated || !volatile::is_possible() {
+        *is_due = is_outdated;
+        return;
+    }
+    let mut is_any_locked = false;
+    for sequence in catalog::unlogged_sequences() {
         match volatile::lock_if_underived(sequence) {
             Due::No => continue,
-            Due::Locked => is_due = true,
+            Due::Locked => is_any_locked = true,
             Due::Free(table, _locks) if highest::is_remote(table.root) => {
-                entry::attempt(|| volatile::before_write(&table)).ok();
+                entry::attempt(|| volatile::before_write(&table)).unwrap_or(())
             }
             Due::Free(table, _locks) => volatile::before_write(&table).unwrap_or(()),
         }
         stop_unless_derived(sequence);
     }
-    again.0 = is_due;
-}
-
-/// Says whether there is more to do, also after an error.
-struct Again(bool);
-
-impl Drop for Again {
-    fn drop(&mut self) {
-        IS_DUE.set(self.0);
-    }
+    *is_due = is_any_locked;
 }
 
 fn stop_unless_derived(sequence: Oid) {
     let Some(_lock) = Relation::try_visit(sequence, Lock::RowExclusive) else { return };
-    let Some(sequence) = family::counting_with(sequence).and_then(|_| Sequence::find(sequence))
-    else {
-        return;
-    };
+    let counter = family::counting_with(sequence).and_then(|_| Sequence::find(sequence));
+    let Some(sequence) = counter else { return };
     let mut pinned = sequence.file.pin();
     let mut page = pinned.lock();
     if Statistics::read(&mut page).is_none() {

@@ -7,16 +7,15 @@
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::sequence::shared;
 use crate::neighbours::timescale;
 use crate::pg::storage::lock::{Mode, TableLock};
-use crate::pg::{LocalRefCell, Oid, session};
+use crate::pg::{LocalRefCell, Oid, session, shmem};
 
 /// This backend's claims. A terminated backend drops nothing, but it does abort its transaction.
 static CLAIMS: LocalRefCell<Vec<Oid>> = LocalRefCell::new(Vec::new());
 
 fn claims_on(table: Oid) -> &'static AtomicU32 {
-    let claims = &shared().claims;
+    let claims = &shmem::shared().claims;
     let key = u64::from(session::database().to_u32()) << 32 | u64::from(table.to_u32());
     &claims[(key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 40) as usize % claims.len()]
 }
@@ -50,38 +49,27 @@ pub fn withdraw_claims() {
     }
 }
 
-struct Claim(Oid);
-
-impl Claim {
-    fn new(table: Oid) -> Self {
-        CLAIMS.borrow_mut().push(table);
-        claims_on(table).fetch_add(1, SeqCst);
-        Self(table)
-    }
-}
-
-impl Drop for Claim {
-    fn drop(&mut self) {
-        let mut claims = CLAIMS.borrow_mut();
-        if let Some(index) = claims.iter().rposition(|&table| table == self.0) {
-            claims.swap_remove(index);
-            claims_on(self.0).fetch_sub(1, SeqCst);
-        }
-    }
-}
-
-/// The lock, held.
-pub(super) struct Holder {
-    _lock: TableLock,
-    _claim: Claim,
-}
+/// The lock, held, and the claim on it.
+pub(super) struct Holder(Option<TableLock>, Oid);
 
 impl Holder {
     /// Claims first, so that later inserts queue behind us and cannot starve us.
     #[inline(never)]
     pub(super) fn acquire(table: Oid, waits: &mut u64) -> Option<Self> {
-        let claim = Claim::new(table);
-        let lock = acquire(table, Mode::Exclusive, waits)?;
-        Some(Self { _lock: lock, _claim: claim })
+        CLAIMS.borrow_mut().push(table);
+        claims_on(table).fetch_add(1, SeqCst);
+        let mut holder = Self(None, table);
+        holder.0 = Some(acquire(table, Mode::Exclusive, waits)?);
+        Some(holder)
+    }
+}
+
+impl Drop for Holder {
+    fn drop(&mut self) {
+        self.0 = None;
+        let mut claims = CLAIMS.borrow_mut();
+        if let Some(index) = claims.iter().rposition(|&table| table == self.1) {
+            claims_on(claims.swap_remove(index)).fetch_sub(1, SeqCst);
+        }
     }
 }

@@ -52,17 +52,13 @@ impl Range {
         if let Some(private) = private {
             truncation::set_counter(self.sequence.oid, private);
         }
-        sequence::set_custody(page, counter.custody());
+        rules::Custody { turn: page.spare().turn, floor: page.spare().floor } = counter.custody();
         if counter.position() != before.position() {
             page.set_next(counter.position(), self.sequence.min);
         } else if counter.custody() != before.custody() {
             page.mark_dirty();
         }
         result
-    }
-
-    fn read(&self, page: &mut Page<'_>) -> rules::Counter {
-        self.update(page, |counter| *counter)
     }
 }
 
@@ -75,12 +71,18 @@ impl Counter {
         Ok(counter)
     }
 
-    /// [`open`](Self::open) for a sequence that has just become a counter, or volatile. It keeps its value
-    /// until the next start-up.
+    /// [`open`](Self::open) for a sequence that has just become a counter, or volatile. It keeps its
+    /// value until the next start-up.
     pub fn open_as_it_is(table: &Rc<Table>) -> Result<Self> {
         let mut counter = Self::enlist(table)?;
-        counter.statistics().write(&mut counter.lock().1);
+        Statistics::default().add_to(&mut counter.lock().1);
         Ok(counter)
+    }
+
+    /// For a look, which leaves no lock behind.
+    pub fn inspect(table: &Rc<Table>) -> Result<Self> {
+        let mut counter = Self::visit(table)?;
+        counter.derive_if_due().map(|()| counter)
     }
 
     #[inline(always)]
@@ -88,35 +90,19 @@ impl Counter {
         Self::new(table, journal::enlist(table.sequence, table.is_volatile)?, None)
     }
 
-    /// For a look, which leaves no lock behind.
-    pub fn inspect(table: &Rc<Table>) -> Result<Self> {
-        let mut counter = Self::visit(table, Relation::visit(table.sequence, Lock::RowExclusive))?;
-        counter.derive_if_due()?;
-        Ok(counter)
-    }
-
-    fn visit(table: &Rc<Table>, sequence: Option<Relation>) -> Result<Self> {
-        Self::new(table, sequence.as_ref().and_then(|it| Sequence::find(it.oid())), sequence)
+    fn visit(table: &Rc<Table>) -> Result<Self> {
+        let (sequence, lock) = Sequence::visit(table.sequence).unzip();
+        Self::new(table, sequence, lock)
     }
 
     #[inline(always)]
-    fn new(
-        table: &Rc<Table>,
-        sequence: Option<Rc<Sequence>>,
-        visit: Option<Relation>,
-    ) -> Result<Self> {
-        let sequence = sequence.ok_or_else(|| Error::Incomplete { table: table.name() })?;
+    fn new(table: &Rc<Table>, it: Option<Rc<Sequence>>, _visit: Option<Relation>) -> Result<Self> {
+        let sequence = it.ok_or_else(|| Error::Incomplete { table: table.name() })?;
         if sequence.persistence == Persistence::Unlogged && session::is_standby() {
             return Err(Error::VolatileOnStandby { table: table.name() });
         }
-        Ok(Self {
-            pinned: sequence.file.pin(),
-            range: Range::new(sequence, table),
-            table: Rc::clone(table),
-            holder: None,
-            lock_waits: 0,
-            _visit: visit,
-        })
+        let (pinned, range) = (sequence.file.pin(), Range::new(sequence, table));
+        Ok(Self { pinned, range, table: Rc::clone(table), holder: None, lock_waits: 0, _visit })
     }
 
     /// Keeps everybody else from the counter until the transaction ends.
@@ -145,18 +131,13 @@ impl Counter {
     ///
     /// Whether another column draws from the sequence is asked only when a draw can no longer go unnoticed.
     pub fn restart_truncated(table: &Rc<Table>, position: u64) -> Result<()> {
-        let is_shared = || {
-            family::other_user(table.root, &table.column_name, table.sequence, AsOf::Uncommitted)
-                .is_some()
-        };
+        let is_shared = || table.is_shared(AsOf::Uncommitted);
         let mut counter = Self::enlist(table)?;
         let is_ours = Relation::reopen(table.sequence).is_some_and(|it| it.is_locked_exclusively());
         if is_ours || counter.awaits_derivation() {
             Self::lock_out_others(table.sequence);
-            return Self::restart(
-                table,
-                if is_shared() { counter.read().position().max(position) } else { position },
-            );
+            let lowest = if is_shared() { counter.read().position() } else { 1 };
+            return Self::restart(table, position.max(lowest));
         }
         let (range, mut page) = counter.lock();
         let private = rules::Counter::restarted(position, range.max);
@@ -174,21 +155,16 @@ impl Counter {
     /// Makes the page tell of a `TRUNCATE` now, for a transaction that goes on to use the sequence
     /// itself, or cannot wait for its commit. Unless it `may_wait`, that may not be possible.
     pub fn settle_truncation(table: &Rc<Table>, may_wait: bool) -> Result<()> {
-        if truncation::pending_on(table.sequence).is_none() {
-            return Ok(());
-        }
-        let Ok(mut counter) =
-            Self::visit(table, Relation::visit(table.sequence, Lock::RowExclusive))
-        else {
-            return Ok(());
+        let restart = || {
+            truncation::pending_on(table.sequence)?;
+            let mut counter = Self::visit(table).ok()?;
+            truncation::counter(table.sequence, &counter.lock().1)?;
+            let lock = if may_wait { Relation::visit } else { Relation::try_visit };
+            let _alone = lock(table.sequence, Lock::ShareRowExclusive)?;
+            let private = truncation::counter(table.sequence, &counter.lock().1)?;
+            Some(Self::restart(table, private.position()))
         };
-        let mut restarted = || truncation::counter(table.sequence, &counter.lock().1);
-        if restarted().is_none() {
-            return Ok(());
-        }
-        let lock = if may_wait { Relation::visit } else { Relation::try_visit };
-        let Some(_alone) = lock(table.sequence, Lock::ShareRowExclusive) else { return Ok(()) };
-        restarted().map_or(Ok(()), |private| Self::restart(table, private.position()))
+        restart().unwrap_or(Ok(()))
     }
 
     /// For DDL that is about to give a sequence a new page. The table need not be locked.
@@ -197,12 +173,8 @@ impl Counter {
     pub fn save_statistics(sequence: Oid) -> Result<Option<Statistics>> {
         volatile::derive_if_free(sequence)?;
         truncation::pending_on(sequence).map_or(Ok(()), |it| Self::settle_truncation(&it, true))?;
-        let lock = Relation::visit(sequence, Lock::RowExclusive);
-        let is_volatile =
-            family::counting_with(sequence).is_some_and(|root| family::is_volatile(root, sequence));
-        let sequence = lock.as_ref().and_then(|_| Sequence::find(sequence));
-        let statistics = sequence.and_then(|it| Statistics::read(&mut it.file.pin().lock()));
-        Ok(statistics.or((!is_volatile).then(Statistics::default)))
+        let statistics = Sequence::visit(sequence).and_then(|(it, _lock)| it.statistics());
+        Ok(statistics.or(family::volatile_root(sequence).is_none().then(Statistics::default)))
     }
 
     /// Hands the statistics on to the new page. That may have come with `nextval`'s count of values logged
@@ -218,8 +190,7 @@ impl Counter {
 
     /// Where a sequence stands, taken as it is.
     pub fn position_of(sequence: Oid) -> Option<u64> {
-        let _lock = Relation::visit(sequence, Lock::RowExclusive)?;
-        Some(Sequence::find(sequence)?.file.pin().lock().next().max(1))
+        Sequence::visit(sequence).map(|(it, _lock)| it.file.pin().lock().next().max(1))
     }
 
     #[inline]
@@ -248,12 +219,11 @@ impl Counter {
     }
 
     pub fn read(&mut self) -> rules::Counter {
-        let (range, mut page) = self.lock();
-        range.read(&mut page)
+        self.update_out_of_turn(|counter| *counter)
     }
 
     pub fn statistics(&mut self) -> Statistics {
-        Statistics::read_or_new(&mut self.lock().1)
+        Statistics::read(&mut self.lock().1).unwrap_or_default()
     }
 
     #[cold]
@@ -303,13 +273,18 @@ impl Counter {
         range.update(&mut page, change)
     }
 
+    /// Moves it up to `position`, if it is below.
+    pub fn raise(&mut self, position: u64) {
+        self.update_out_of_turn(|counter| counter.raise(position));
+    }
+
     /// Makes the counter outlast a crash now, for rows that another server may commit before we do.
     /// Unless it `is_exact`, the record is a ceiling, which serves later statements too.
     #[inline(never)]
     pub fn secure(&mut self, is_exact: bool) {
         let is_exact = is_exact && !self.table.is_volatile;
         let (range, mut page) = self.lock();
-        if range.sequence.file.needs_wal() {
+        if range.sequence.file.needs_wal {
             let lsn = sequence::cover(&mut page, if is_exact { 0 } else { range.max });
             drop(page);
             make_durable(lsn);
@@ -319,7 +294,7 @@ impl Counter {
     /// Takes the place of a ceiling in the WAL, for a counter that is no longer volatile.
     pub fn log_exactly(&mut self) {
         let (range, mut page) = self.lock();
-        if range.sequence.file.needs_wal() {
+        if range.sequence.file.needs_wal {
             page.log();
         }
     }
@@ -329,7 +304,7 @@ impl Counter {
     pub fn close(mut self, unused_ids: u64) {
         let lock_waits = self.lock_waits;
         if unused_ids != 0 || lock_waits != 0 {
-            Statistics::add(&mut self.lock().1, unused_ids, lock_waits);
+            Statistics { unused_ids, lock_waits }.add_to(&mut self.lock().1);
         }
     }
 
@@ -337,13 +312,11 @@ impl Counter {
     /// returns the unused ids, may get a counter whose moves are lost. That is safe: it only gives
     /// ids back.
     pub fn close_during_abort(self, mut settle: impl FnMut(&mut rules::Counter) -> u64) {
-        let mut is_settled = false;
-        self.range.sequence.file.change_during_abort(|page| {
+        let is_settled = self.range.sequence.file.change_during_abort(|page| {
             let unused_ids = self.range.update(page, &mut settle);
-            Statistics::add(page, unused_ids, self.lock_waits);
-            is_settled = true;
+            Statistics { unused_ids, lock_waits: self.lock_waits }.add_to(page);
         });
-        if !is_settled {
+        if is_settled.is_none() {
             settle(&mut rules::Counter::new(1, self.range.max));
         }
     }

@@ -7,13 +7,8 @@ use autoinc_rules::Custody;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::catalog::Mark;
-use crate::pg::storage::sequence::File;
-use crate::pg::storage::shmem::Shared;
-use crate::pg::{LocalRefCell, Oid, Page, Persistence, Relation, catalog, session, shmem};
-
-pub(super) fn shared() -> &'static Shared {
-    shmem::shared().expect("hooks and functions run only if the library was preloaded")
-}
+use crate::pg::storage::sequence::{File, MOVED_BY_US, Spare};
+use crate::pg::{LocalRefCell, Lock, Oid, Page, Persistence, Relation, catalog, session, shmem};
 
 pub(super) struct Sequence {
     pub oid: Oid,
@@ -28,7 +23,7 @@ pub(super) struct Sequence {
     /// That transaction has used it only as a volatile counter.
     pub is_volatile: Cell<bool>,
     /// The transaction that made its storage. When that ends, the need for WAL may change.
-    made_in: Option<u32>,
+    pub made_in: Option<u32>,
     is_outdated: Cell<bool>,
 }
 
@@ -56,13 +51,20 @@ impl Sequence {
         Self::cached(oid).filter(|it| it.is_current()).or_else(|| Self::load(oid))
     }
 
+    /// [`find`](Self::find), with such a lock for as long as the relation is open.
+    pub fn visit(oid: Oid) -> Option<(Rc<Self>, Relation)> {
+        let lock = Relation::visit(oid, Lock::RowExclusive)?;
+        Some((Self::find(oid)?, lock))
+    }
+
     #[inline]
     pub fn is_current(&self) -> bool {
         !self.is_outdated.get() && self.made_in.is_none_or(|it| it == session::transaction())
     }
 
-    pub fn has_new_storage(&self) -> bool {
-        self.made_in.is_some()
+    /// `None` unless they have been written since start-up.
+    pub fn statistics(&self) -> Option<Statistics> {
+        Statistics::read(&mut self.file.pin().lock())
     }
 
     #[cold]
@@ -98,63 +100,50 @@ pub struct Statistics {
 
 impl Statistics {
     /// `None` unless it has been written since start-up.
-    #[inline]
     pub(super) fn read(page: &mut Page<'_>) -> Option<Self> {
-        let [epoch, unused_ids, lock_waits, ..] = *page.spare();
-        (epoch == shared().epoch).then_some(Self { unused_ids, lock_waits })
+        let Spare { epoch, unused_ids, lock_waits, .. } = *page.spare();
+        (epoch == shmem::shared().epoch).then_some(Self { unused_ids, lock_waits })
     }
 
-    pub(super) fn read_or_new(page: &mut Page<'_>) -> Self {
-        Self::read(page).unwrap_or_default()
+    /// Adds these to the page's.
+    pub(super) fn add_to(self, page: &mut Page<'_>) {
+        let Self { unused_ids, lock_waits } = Self::read(page).unwrap_or_default();
+        let unused_ids = unused_ids.saturating_add(self.unused_ids);
+        Self { unused_ids, lock_waits: lock_waits + self.lock_waits }.write(page);
     }
 
     pub(super) fn write(self, page: &mut Page<'_>) {
-        let words = [shared().epoch, self.unused_ids, self.lock_waits];
-        page.spare()[..3].copy_from_slice(&words);
+        let Spare { epoch, unused_ids, lock_waits, .. } = page.spare();
+        (*epoch, *unused_ids, *lock_waits) =
+            (shmem::shared().epoch, self.unused_ids, self.lock_waits);
         page.mark_dirty();
-    }
-
-    pub(super) fn add(page: &mut Page<'_>, unused_ids: u64, lock_waits: u64) {
-        let mut statistics = Self::read_or_new(page);
-        statistics.unused_ids = statistics.unused_ids.saturating_add(unused_ids);
-        statistics.lock_waits += lock_waits;
-        statistics.write(page);
     }
 }
 
 /// The place in the WAL of a record that is at or above the page's value, if that is the page's last.
-#[inline]
 pub(super) fn covering_record(page: &mut Page<'_>) -> Option<u64> {
-    let [_, _, _, _, lsn, ceiling, ..] = *page.spare();
-    (lsn == page.lsn() && page.next() <= ceiling).then_some(lsn)
+    let Spare { ceiling_lsn, ceiling, .. } = *page.spare();
+    (ceiling_lsn == page.lsn() && page.next() <= ceiling).then_some(ceiling_lsn)
 }
 
-/// [`covering_record`], which is written if need be: as a *ceiling*, for a value some way above the page's,
-/// if there is room below `max`. A crash then leaves a gap.
-#[inline]
+/// [`covering_record`], which is written if need be: as a *ceiling*, for a value some way above the
+/// page's, if there is room below `max`. A crash then leaves a gap.
 pub(super) fn cover(page: &mut Page<'_>, max: i64) -> u64 {
     const HEADROOM: u64 = 1000;
     covering_record(page).unwrap_or_else(|| {
         let room = max.max(0).unsigned_abs().saturating_sub(page.next());
         let ceiling = page.next() + HEADROOM.min(room / 16);
         page.log_ahead(ceiling);
-        let lsn = page.lsn();
-        page.spare()[4..6].copy_from_slice(&[lsn, ceiling]);
-        lsn
+        (page.spare().ceiling_lsn, page.spare().ceiling) = (page.lsn(), ceiling);
+        page.lsn()
     })
 }
 
-#[inline]
 pub(super) fn custody(page: &mut Page<'_>) -> Custody {
-    let [.., turn, floor] = *page.spare();
-    // Each storage counts from a place of its own, so that a turn on one that a rollback has dropped is none on another.
+    let Spare { turn, floor, .. } = *page.spare();
+    // Each storage counts from a place of its own, so that a turn on one that a rollback has dropped
+    // is none on another.
     let turn = if turn == 0 { u64::from(page.file_number().to_u32()) << 32 } else { turn };
     // `nextval` and `setval` take no turn themselves.
-    Custody { turn: turn.wrapping_add((!page.was_last_moved_by_us()).into()), floor }
-}
-
-#[inline]
-pub(super) fn set_custody(page: &mut Page<'_>, custody: Custody) {
-    let [.., turn, floor] = page.spare();
-    Custody { turn: *turn, floor: *floor } = custody;
+    Custody { turn: turn.wrapping_add((!page.has(MOVED_BY_US)).into()), floor }
 }

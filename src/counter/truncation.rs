@@ -12,8 +12,11 @@ use std::rc::Rc;
 
 use autoinc_rules as rules;
 
+use super::Counter;
 use super::sequence::Sequence;
 use crate::catalog::Table;
+use crate::error::Result;
+use crate::pg::storage::sequence::{MOVED_BY_US, SEALED};
 use crate::pg::{LocalRefCell, Oid, Page, session};
 
 struct Restart {
@@ -32,10 +35,10 @@ pub(super) fn begin(
     page: &mut Page<'_>,
     counter: rules::Counter,
 ) {
-    if !page.is_sealed() {
+    if !page.has(SEALED) {
         give_up(sequence.oid);
     }
-    page.seal();
+    page.set_flags(SEALED | MOVED_BY_US);
     let (table, sequence) = (Rc::clone(table), Rc::clone(sequence));
     let subtransaction = session::subtransaction();
     RESTARTS.borrow_mut().push(Restart { table, sequence, subtransaction, counter });
@@ -45,7 +48,7 @@ pub(super) fn begin(
 #[inline]
 pub(super) fn counter(sequence: Oid, page: &Page<'_>) -> Option<rules::Counter> {
     let counter = RESTARTS.borrow().iter().rfind(|it| it.sequence.oid == sequence)?.counter;
-    if !page.is_sealed() {
+    if !page.has(SEALED) {
         give_up(sequence);
         return None;
     }
@@ -54,8 +57,8 @@ pub(super) fn counter(sequence: Oid, page: &Page<'_>) -> Option<rules::Counter> 
 
 #[cold]
 pub(super) fn set_counter(sequence: Oid, counter: rules::Counter) {
-    if let Some(restart) = RESTARTS.borrow_mut().iter_mut().rfind(|it| it.sequence.oid == sequence)
-    {
+    let mut restarts = RESTARTS.borrow_mut();
+    if let Some(restart) = restarts.iter_mut().rfind(|it| it.sequence.oid == sequence) {
         restart.counter = counter;
     }
 }
@@ -75,41 +78,37 @@ pub fn pending_on(sequence: Oid) -> Option<Rc<Table>> {
     RESTARTS.borrow().iter().find(|it| it.sequence.oid == sequence).map(|it| Rc::clone(&it.table))
 }
 
-pub fn pending_tables() -> Vec<Rc<Table>> {
-    RESTARTS.borrow().iter().map(|restart| Rc::clone(&restart.table)).collect()
-}
-
-/// Brings each page into the buffers, from where the commit can change it.
-pub fn prepare_commit() {
-    let sequences: Vec<_> = RESTARTS.borrow().iter().map(|it| it.sequence.oid).collect();
-    for oid in sequences {
-        let Some(sequence) = Sequence::find(oid) else {
-            give_up(oid);
+/// Brings each page into the buffers, from where the commit can change it. Unless that `is_final`,
+/// another backend may make it, so the page has to tell of the restart now.
+#[cold]
+pub fn prepare_commit(is_final: bool) -> Result<()> {
+    let tables: Vec<_> = RESTARTS.borrow().iter().map(|it| Rc::clone(&it.table)).collect();
+    for table in tables {
+        if !is_final {
+            Counter::settle_truncation(&table, false)?;
+        }
+        let Some(sequence) = pending_on(table.sequence).and_then(|it| Sequence::find(it.sequence))
+        else {
+            give_up(table.sequence);
             continue;
         };
         sequence.file.pin();
-        for restart in RESTARTS.borrow_mut().iter_mut().filter(|it| it.sequence.oid == oid) {
+        for restart in RESTARTS.borrow_mut().iter_mut().filter(|it| it.sequence.oid == sequence.oid)
+        {
             restart.sequence = Rc::clone(&sequence);
         }
     }
+    Ok(())
 }
 
 /// The table is still locked. A crash before this leaves a gap; one after an earlier change would
 /// have brought the rows back under a low counter.
-#[inline]
 pub fn commit() {
-    if is_any_pending() {
-        lower_pages();
-    }
-}
-
-#[cold]
-fn lower_pages() {
     let latest = || RESTARTS.borrow_mut().pop();
     while let Some(Restart { sequence, counter, .. }) = latest() {
         give_up(sequence.oid);
         sequence.file.change_after_commit(|page| {
-            if page.is_sealed() {
+            if page.has(SEALED) {
                 page.set_next(counter.position(), sequence.min);
                 if page.is_ahead_of_wal() {
                     page.log();

@@ -35,30 +35,25 @@ impl Counter {
             return Ok(());
         }
         if self.awaits_derivation() {
-            let table = &self.table;
+            let table = Rc::clone(&self.table);
             let highest = highest::highest_id(table.root, &table.column_name, Rows::Recoverable);
-            let (hides_rows, is_shared) = (hides_rows(table), is_shared(table));
+            let hides_rows = hides_rows(&table);
+            let is_shared =
+                table.is_shared(AsOf::TRANSACTION_START) || table.is_shared(AsOf::Uncommitted);
             let (range, mut page) = self.lock();
             if Statistics::read(&mut page).is_none() {
-                let lowest = match range.sequence.persistence {
-                    // Its value is no bound, and its uses leave no record: see `legacy`.
-                    Persistence::Unlogged if hides_rows => {
-                        drop(page);
-                        return Err(Error::Underived { table: self.table.name() });
-                    }
-                    Persistence::Unlogged
-                        if !is_shared || page.next() > range.max.unsigned_abs() =>
-                    {
-                        1
-                    }
-                    _ if !hides_rows && !is_shared && page.was_last_logged_before_start() => 1,
-                    _ => page.next(),
-                };
-                let position = rules::Counter::above(highest).max(lowest);
-                page.set_next(
-                    rules::Counter::new(position, range.max).position(),
-                    range.sequence.min,
-                );
+                // The value of an unlogged one is no bound, and its uses leave no record: see `legacy`.
+                let is_legacy = range.sequence.persistence == Persistence::Unlogged;
+                if is_legacy && hides_rows {
+                    drop(page);
+                    return Err(Error::Underived { table: table.name() });
+                }
+                let may_lower = is_legacy && (!is_shared || page.next() > range.max.unsigned_abs())
+                    || !hides_rows && !is_shared && page.was_last_logged_before_start();
+                let lowest = if may_lower { 1 } else { page.next() };
+                let derived =
+                    rules::Counter::new(rules::Counter::above(highest).max(lowest), range.max);
+                page.set_next(derived.position(), range.sequence.min);
                 Statistics::default().write(&mut page);
             }
         }
@@ -82,12 +77,6 @@ fn hides_rows(table: &Table) -> bool {
         || earlier.into_iter().any(is_hidden)
 }
 
-fn is_shared(table: &Table) -> bool {
-    let has_other_user =
-        |as_of| family::other_user(table.root, &table.column_name, table.sequence, as_of).is_some();
-    [AsOf::TRANSACTION_START, AsOf::Uncommitted].into_iter().any(has_other_user)
-}
-
 pub(super) fn is_possible() -> bool {
     !session::is_standby() && !session::is_in_parallel_mode()
 }
@@ -96,10 +85,9 @@ pub(super) fn is_possible() -> bool {
 #[inline]
 pub fn before_write(table: &Rc<Table>) -> Result<()> {
     if table.may_await_derivation.get() && is_possible() {
-        Counter::inspect(table).map(drop)
-    } else {
-        Ok(())
+        Counter::inspect(table)?;
     }
+    Ok(())
 }
 
 /// Before DDL after which the counter could no longer be lowered. That is not worth a wait, or a question to
@@ -120,13 +108,9 @@ pub(super) enum Due {
 
 pub(super) fn lock_if_underived(sequence: Oid) -> Due {
     let Some(lock) = Relation::try_visit(sequence, Lock::RowExclusive) else { return Due::Locked };
-    let has_statistics = |it: Rc<Sequence>| Statistics::read(&mut it.file.pin().lock()).is_some();
-    if !is_possible() || Sequence::find(sequence).is_none_or(has_statistics) {
-        return Due::No;
-    }
-    let Some(root) =
-        family::counting_with(sequence).filter(|&it| family::is_volatile(it, sequence))
-    else {
+    let is_underived =
+        is_possible() && Sequence::find(sequence).is_some_and(|it| it.statistics().is_none());
+    let Some(root) = is_underived.then(|| family::volatile_root(sequence)).flatten() else {
         return Due::No;
     };
     let members =

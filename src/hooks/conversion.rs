@@ -90,7 +90,7 @@ impl FormerCounter {
             family::members(heir).into_iter().for_each(catalog::invalidate);
             catalog::see_changes();
             let mut counter = Counter::open_as_it_is(&Table::require(heir)?)?;
-            counter.update_out_of_turn(|counter| counter.raise(self.position));
+            counter.raise(self.position);
         }
         Ok(())
     }

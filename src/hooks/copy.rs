@@ -8,7 +8,7 @@ use crate::neighbours::{self, citus};
 use crate::pg::executor::copy::caller;
 use crate::pg::hooks::Verdict;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::{Call, Lock, Relation, Value, catalog, sql, sql_functions};
+use crate::pg::{Call, Lock, Relation, Value, catalog, relay, sql, sql_functions};
 use crate::statement::frames::Origin;
 use crate::statement::{copy, frames};
 
@@ -37,9 +37,6 @@ pub fn before(mut statement: CopyFrom<'_>, extension: &Extension) -> Result<Verd
 /// Another extension would read the input itself, and route each row before we could see it.
 fn run_as_insert(statement: &CopyFrom<'_>, table: &Table, extension: &Extension) -> Result<u64> {
     table.check_node()?;
-    if statement.is_source_forbidden() {
-        return Err(Error::ForbiddenSource);
-    }
     let relation =
         Relation::reopen(table.oid).ok_or(Error::NoSuchRelation { oid: table.oid.to_u32() })?;
     // An insert would treat these otherwise than COPY does.
@@ -68,11 +65,11 @@ fn run_as_insert(statement: &CopyFrom<'_>, table: &Table, extension: &Extension)
     let insert = format!(
         "INSERT INTO {name} ({columns}) OVERRIDING SYSTEM VALUE SELECT {columns} FROM ({rows}) AS {alias}"
     );
-    Ok(citus::unanalyzed(|| statement.run_as(&relation, &insert)))
+    citus::unanalyzed(|| relay::run(statement, &relation, &insert))
 }
 
 fn copied_rows(call: &Call) -> Result<Value> {
-    call.return_copied_row()
+    relay::next_row(call)
 }
 
 fn copied_row(call: &Call) -> Result<bool> {

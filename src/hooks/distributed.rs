@@ -9,12 +9,11 @@ use crate::catalog::{Extension, Table};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
 use crate::pg::hooks::AfterPlanning;
-use crate::pg::nodes::fixed;
 use crate::pg::nodes::plant::{Constant, Planted};
 use crate::pg::nodes::query::From;
 use crate::pg::{
     Call, Command, Execution, IdColumn, Lock, Oid, Query, Relation, RowCount, TriggerCall, catalog,
-    sql_functions,
+    lastval, sql_functions,
 };
 use crate::settings;
 use crate::statement::write::{Way, Write};
@@ -117,7 +116,7 @@ pub fn check_shard_update(trigger: &TriggerCall<'_>) -> Result<()> {
         return Ok(());
     }
     let column = trigger.column().and_then(|it| IdColumn::new(&Relation::reopen(shard)?, it));
-    let is_changed = |&it: &IdColumn| trigger.row().id(it) != trigger.updated_row().id(it);
+    let is_changed = |&it: &IdColumn| trigger.id(it) != trigger.updated_id(it);
     if column.filter(is_changed).is_some_and(|it| citus::follows_other_table(shard, it.number)) {
         let what = "changing an id that has an ON UPDATE action";
         return Err(Error::NotOnDistributed { table: catalog::relation_name(shard), what });
@@ -131,7 +130,7 @@ fn insert_ids_in(query: &Query, extension: &Extension) -> Result<Vec<(Oid, i64)>
     let (tables, mut functions) = query.survey();
     functions.retain(|&function| {
         extension.insert_id_functions().any(|it| it == function)
-            || function == fixed::LASTVAL && settings::emulates()
+            || function == lastval::FUNCTION && settings::emulates()
     });
     if functions.is_empty()
         || !tables.into_iter().any(citus::is_distributed)
@@ -140,7 +139,7 @@ fn insert_ids_in(query: &Query, extension: &Extension) -> Result<Vec<(Oid, i64)>
         return Ok(Vec::new());
     }
     let value = |function| match function {
-        fixed::LASTVAL => insert_id::define_lastval().map(|()| fixed::lastval()),
+        lastval::FUNCTION => insert_id::define_lastval().map(|()| lastval::call()),
         _ if function == extension.last_insert_id => Ok(insert_id::get().last),
         _ => Ok(insert_id::get().driver),
     };

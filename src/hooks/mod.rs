@@ -11,7 +11,7 @@ mod triggers;
 mod truncate;
 mod utility;
 
-use crate::counter::{Counter, journal, legacy, lock, sequence, truncation};
+use crate::counter::{journal, legacy, lock, sequence, truncation};
 use crate::error::Result;
 use crate::neighbours::{citus, timescale};
 use crate::pg::hooks::{Hooked, Hooks};
@@ -63,19 +63,9 @@ impl Hooked for Engine {
 fn before_commit(is_final: bool) -> Result<()> {
     index::check_promised()?;
     if truncation::is_any_pending() {
-        prepare_truncations(is_final)?;
+        truncation::prepare_commit(is_final)?;
     }
     journal::log_counters();
-    Ok(())
-}
-
-#[cold]
-fn prepare_truncations(is_final: bool) -> Result<()> {
-    // Another backend may commit a prepared transaction.
-    for table in truncation::pending_tables().iter().filter(|_| !is_final) {
-        Counter::settle_truncation(table, false)?;
-    }
-    truncation::prepare_commit();
     Ok(())
 }
 

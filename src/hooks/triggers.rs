@@ -32,9 +32,8 @@ fn assign_id(call: &Call) -> Result<Value> {
         return Ok(().into());
     }
     let (trigger, table) = fired_as(call, Role::Assign)?;
-    let Some(table) = table else { return Ok(trigger.row().into()) };
-    let mut row = trigger.row();
-    let given = row.id(table.column);
+    let Some(table) = table else { return Ok(trigger.row()) };
+    let given = trigger.id(table.column);
     let assigned = match Firer::of(&trigger) {
         Some(firer) if firer.listener().expects_row() => firer.listener().reaches_trigger(given)?,
         // An update is moving the row from another partition, and an update never generates.
@@ -50,16 +49,13 @@ fn assign_id(call: &Call) -> Result<Value> {
             }
         }
     };
-    if let Some(id) = assigned {
-        row.set_id(table.column, id);
-    }
-    Ok(row.into())
+    Ok(assigned.map_or_else(|| trigger.row(), |id| trigger.row_with(table.column, id)))
 }
 
 fn follow_update(call: &Call) -> Result<()> {
     let (trigger, table) = fired_as(call, Role::Follow)?;
     let Some(table) = table else { return distributed::check_shard_update(&trigger) };
-    let (old, new) = (trigger.row().id(table.column), trigger.updated_row().id(table.column));
+    let (old, new) = (trigger.id(table.column), trigger.updated_id(table.column));
     match new {
         Some(id) if old != new => on_its_own(&table, |write| write.updates(old, id)),
         _ => Ok(()),

@@ -59,7 +59,7 @@ pub fn may_be_shard(table: Oid) -> bool {
 /// Waits for the transactions that have begun on a worker and write to the table, and keeps out further ones.
 pub fn lock_out_workers(table: Oid) {
     if is_distributed(table) {
-        sql::step(&format!("LOCK TABLE {} IN SHARE ROW EXCLUSIVE MODE", sql::relation(table)));
+        sql::step!("LOCK TABLE {} IN SHARE ROW EXCLUSIVE MODE", sql::relation(table));
     }
 }
 

@@ -31,10 +31,8 @@ pub fn watch_queue(function: Oid) {
              FOR EACH ROW WHEN (NEW.message_type OPERATOR(pg_catalog.=) 'S')",
         ),
     ] {
-        sql::step(&format!("CREATE {kind} {name} {firing} {action}"));
-        sql::step(&format!("ALTER TABLE pglogical.queue ENABLE REPLICA TRIGGER {name}"));
-        sql::step(&format!(
-            "ALTER TRIGGER {name} ON pglogical.queue DEPENDS ON EXTENSION innodb_autoinc"
-        ));
+        sql::step!("CREATE {kind} {name} {firing} {action}");
+        sql::step!("ALTER TABLE pglogical.queue ENABLE REPLICA TRIGGER {name}");
+        sql::step!("ALTER TRIGGER {name} ON pglogical.queue DEPENDS ON EXTENSION innodb_autoinc");
     }
 }

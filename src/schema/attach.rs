@@ -203,9 +203,9 @@ impl Candidate {
             let owner = |oid| catalog::relation(oid).map(|facts| facts.owner);
             if let Some(role) = owner(self.table).filter(|&role| Some(role) != owner(sequence)) {
                 let role = sql::identifier(&catalog::role_name(role));
-                sql::step(&format!("ALTER SEQUENCE {name} OWNER TO {role}"));
+                sql::step!("ALTER SEQUENCE {name} OWNER TO {role}");
             }
-            sql::step(&format!("ALTER SEQUENCE {name} OWNED BY {table}.{column}"));
+            sql::step!("ALTER SEQUENCE {name} OWNED BY {table}.{column}");
         }
         if self.lacks_default {
             // Citus allows none on a distribution column, and only the coordinator needs one.
@@ -213,7 +213,7 @@ impl Candidate {
             if citus::is_distributed(self.table) { citus::on_this_node(set) } else { set() }
         }
         if !self.column.not_null {
-            sql::step(&format!("ALTER TABLE {table} ALTER {column} SET NOT NULL"));
+            sql::step!("ALTER TABLE {table} ALTER {column} SET NOT NULL");
         }
         Ok(sequence)
     }
@@ -224,7 +224,7 @@ impl Candidate {
         let table = catalog::relation_name(self.table);
         let name = catalog::choose_sequence_name(schema, &table, &self.column.name);
         let (qualified, width) = (sql::qualified(schema, &name), self.width.type_name());
-        sql::step(&format!("CREATE SEQUENCE {qualified} AS pg_catalog.{width}"));
+        sql::step!("CREATE SEQUENCE {qualified} AS pg_catalog.{width}");
         catalog::relation_in(schema, &name).ok_or_else(missing)
     }
 }

@@ -62,7 +62,7 @@ pub fn catch_up(table: &Rc<Table>) -> Result<()> {
     if counter.read().position() < position {
         counter.await_turn();
     }
-    counter.update_out_of_turn(|counter| counter.raise(position));
+    counter.raise(position);
     counter.close(0);
     Ok(())
 }
@@ -86,7 +86,7 @@ pub fn take_over(root: Oid, lowest: u64, persistent: Option<bool>) -> Result<()>
         resize(sequence, width, None, width.max_value())?;
     }
     let position = floor_or_warn(root, &table.column_name).max(lowest);
-    Counter::open_as_it_is(&table)?.update_out_of_turn(|counter| counter.raise(position));
+    Counter::open_as_it_is(&table)?.raise(position);
     match persistent {
         _ if !is_unlogged(sequence) => Ok(()),
         None => set_persistent(&table, false),
@@ -182,7 +182,5 @@ pub(super) fn is_unlogged(relation: Oid) -> bool {
 }
 
 fn alter_sequence(sequence: Oid, action: &str) {
-    citus::on_this_node(|| {
-        sql::step(&format!("ALTER SEQUENCE {} {action}", sql::relation(sequence)))
-    });
+    citus::on_this_node(|| sql::step!("ALTER SEQUENCE {} {action}", sql::relation(sequence)));
 }

@@ -52,7 +52,7 @@ pub(super) fn imitate(table: Oid, models: &[Oid]) {
 fn give_counter(table: Oid, column: &Column, model: &Table, place: Place) -> Result<()> {
     if column.generation == Generation::Plain {
         let (table, column) = (sql::relation(table), sql::identifier(&column.name));
-        sql::step(&format!("ALTER TABLE {table} ALTER {column} DROP DEFAULT"));
+        sql::step!("ALTER TABLE {table} ALTER {column} DROP DEFAULT");
     }
     let range = catalog::sequence_options(model.sequence);
     let is_imported = Mark::Imported.is_on(model.sequence);

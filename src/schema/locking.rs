@@ -77,7 +77,8 @@ pub(super) fn lock_out_writers_unasked(table: Oid) -> Result<()> {
             locks.into_iter().for_each(RelationLock::keep);
             return Ok(());
         }
-        session::sleep(Duration::from_millis(10));
+        std::thread::sleep(Duration::from_millis(10));
+        session::check_for_interrupts();
     }
     Err(Error::InUse { table: catalog::relation_name(table) })
 }

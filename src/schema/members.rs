@@ -24,7 +24,7 @@ pub(super) fn admit(oid: Oid, former: Option<Oid>) -> Result<()> {
     // This holds locks that make readers wait, so it must not itself wait for a bulk insert.
     let position = counter::floor_or_warn(oid, &table.column_name).max(own_position);
     if position > 1 {
-        Counter::open(&table)?.update_out_of_turn(|counter| counter.raise(position));
+        Counter::open(&table)?.raise(position);
     }
     triggers::keep_last(oid)
 }
@@ -40,7 +40,7 @@ fn draw_from_family(table: &Table, former: Option<Oid>) {
     };
     let (roots, own) = (default_in(table.root), default_in(table.oid));
     let (name, column) = (sql::relation(table.oid), sql::identifier(&table.column_name));
-    let alter = |action: &str| sql::step(&format!("ALTER TABLE {name} ALTER {column} {action}"));
+    let alter = |action: &str| sql::step!("ALTER TABLE {name} ALTER {column} {action}");
     let sequences = || catalog::owned_sequences(table.oid, table.column.number, AsOf::Now);
     if own.is_none() && !sequences().is_empty() {
         alter("DROP IDENTITY");
@@ -66,19 +66,19 @@ fn draw_from_family(table: &Table, former: Option<Oid>) {
 pub(super) fn disown(sequence: Oid, may_be_dropped: bool) {
     let name = sql::relation(sequence);
     if may_be_dropped && catalog::dependents(Class::Relation, sequence).is_empty() {
-        sql::step(&format!("DROP SEQUENCE {name}"));
+        sql::step!("DROP SEQUENCE {name}");
     } else {
-        sql::step(&format!("ALTER SEQUENCE {name} OWNED BY NONE"));
+        sql::step!("ALTER SEQUENCE {name} OWNED BY NONE");
     }
 }
 
 pub(super) fn set_default(table: Oid, column: &str, sequence: Oid) {
-    sql::step(&format!(
+    sql::step!(
         "ALTER TABLE {} ALTER {} SET DEFAULT pg_catalog.nextval({}::pg_catalog.regclass)",
         sql::relation(table),
         sql::identifier(column),
         sql::literal(&sql::relation(sequence)),
-    ));
+    );
 }
 
 /// Refuses inheritance that would have a table draw from two counters. Under emulation the second is only a

@@ -14,7 +14,7 @@ use crate::pg::{
 const NAMES: [&str; 3] = ["~autoinc_insert", "autoinc_update", "autoinc_truncate"];
 
 fn execute(table: Oid, statement: &str) {
-    locking::with_all_rights(table, || citus::allowing_triggers(|| sql::step(statement)));
+    locking::with_all_rights(table, || citus::allowing_triggers(|| sql::step!("{statement}")));
 }
 
 pub fn ours(table: Oid) -> Vec<(Role, Trigger)> {

@@ -42,7 +42,7 @@ pub(super) fn blame(table: &CStr) {
 pub fn abort() {
     let Ok(mut unchecked) = UNCHECKED.try_borrow_mut() else { return };
     for it in unchecked.iter_mut() {
-        if std::mem::take(&mut it.has_failed) && !session::is_in_subtransaction() {
+        if std::mem::take(&mut it.has_failed) && session::subtransaction() == 1 {
             it.write.retract();
             insert_id::restore(it.before.last, it.before.driver);
         }

@@ -162,8 +162,12 @@ pub fn note_failure(statement: usize, failure: Failure) {
     // A backend that is terminated gets here from the middle of whatever it was doing.
     let Ok(mut frames) = FRAMES.try_borrow_mut() else { return };
     let Some(frame) = frames.get_mut(statement) else { return };
-    frame.failure = if frame.depth == insert_id::depth() { failure } else { failure.passed_on() };
-    let is_unreferenced = frame.failure.is(ERRCODE_FOREIGN_KEY_VIOLATION);
+    frame.failure = if frame.depth == insert_id::depth() {
+        failure
+    } else {
+        Failure { sqlstate: None, ..failure }
+    };
+    let is_unreferenced = frame.failure.is_any_of(&[ERRCODE_FOREIGN_KEY_VIOLATION]);
     frame.unreferenced = is_unreferenced.then(|| tap::id_under_trigger(statement)).flatten();
 }
 

@@ -88,7 +88,8 @@ fn for_each<T>(call: &Call, items: &[T], work: impl Fn(&T) -> Result<Line>) -> R
     for item in items {
         session::check_for_interrupts();
         let full = || Error::LockTableFull { done: lines.len(), total: items.len() };
-        lines.push(entry::when_out_of_locks(|| work(item), full)?);
+        let is_full = |hint: &str| hint.contains("max_locks_per_transaction");
+        lines.push(entry::catching(|| work(item), |it| is_full(it.hint()?).then(|| Err(full())))?);
     }
     Ok(call.return_rows(lines.iter().map(Line::values)))
 }

@@ -32,7 +32,7 @@ pub fn adopt(table: Oid, column: &str) -> Result<()> {
     if let Some(sequence) = table.column_named(column).and_then(|it| adoptable(&table, &it)) {
         let (sequence, table) = (sql::relation(sequence), sql::relation(table.oid()));
         let column = sql::identifier(column);
-        sql::step(&format!("ALTER SEQUENCE {sequence} OWNED BY {table}.{column}"));
+        sql::step!("ALTER SEQUENCE {sequence} OWNED BY {table}.{column}");
     }
     Ok(())
 }
@@ -78,7 +78,7 @@ fn raise_one(sequence: Oid, wanted: i128, is_dry_run: bool) -> Option<(i128, i12
     if !is_dry_run && steps.clearing(wanted) > steps.next {
         // This changes nothing, but keeps nextval() out until the commit, or setval() could put the
         // sequence back. It also makes sessions drop the values that they have cached.
-        sql::step(&format!("ALTER SEQUENCE {name} INCREMENT {}", steps.increment));
+        sql::step!("ALTER SEQUENCE {name} INCREMENT {}", steps.increment);
         steps = read()?;
         let last = steps.clearing(wanted) - i128::from(steps.increment);
         if last >= steps.next {

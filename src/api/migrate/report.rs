@@ -73,14 +73,14 @@ impl Line {
     pub fn values(&self) -> [Value; 8] {
         let id = |position: Option<u64>| position.and_then(|it| i64::try_from(it).ok()).into();
         [
-            self.table.as_str().into(),
-            self.column.as_deref().into(),
-            self.action.into(),
+            Value::text(&self.table),
+            self.column.as_deref().map(Value::text).into(),
+            Value::text(self.action),
             id(self.next_before),
             id(self.next_after),
             self.max_before.into(),
             self.max_after.into(),
-            self.reason.as_deref().into(),
+            self.reason.as_deref().map(Value::text).into(),
         ]
     }
 }

@@ -92,7 +92,7 @@ pub fn relation_name(oid: Oid) -> String {
     name(Class::Relation, oid).unwrap_or_else(|| oid.to_u32().to_string())
 }
 
-fn valid(oid: Oid) -> Option<Oid> {
+pub(in crate::pg) fn valid(oid: Oid) -> Option<Oid> {
     (oid != Oid::INVALID).then_some(oid)
 }
 

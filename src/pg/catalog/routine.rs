@@ -186,11 +186,7 @@ fn runs_do_blocks(function: Oid) -> bool {
 /// # Safety
 /// `source` is a C string.
 unsafe fn parse(source: *const c_char) -> Option<*mut pg_sys::List> {
-    entry::catching(
-        // SAFETY: As the caller promises. The parser holds nothing but memory.
-        || Some(unsafe { pg_sys::raw_parser(source, pg_sys::RawParseMode::RAW_PARSE_DEFAULT) }),
-        |error| {
-            (error.sql_error_code() == pgrx::PgSqlErrorCode::ERRCODE_SYNTAX_ERROR).then_some(None)
-        },
-    )
+    // SAFETY: As the caller promises. The parser holds nothing but memory.
+    let parse = || unsafe { pg_sys::raw_parser(source, pg_sys::RawParseMode::RAW_PARSE_DEFAULT) };
+    entry::unless(pgrx::PgSqlErrorCode::ERRCODE_SYNTAX_ERROR, parse)
 }

@@ -2,24 +2,24 @@
 
 use std::ffi::c_char;
 use std::mem::ManuallyDrop;
+use std::ptr::NonNull;
 use std::slice;
 
-use crate::pg::executor::failure::CopyState;
+use super::failure::running_copy;
 use crate::pg::storage::lock::RelationLock;
-use crate::pg::{Call, Firing, IdColumn, Lock, Oid, Relation, Writer, bare, compat, session};
+use crate::pg::{
+    Call, Firing, IdColumn, Lock, Oid, Relation, ResourceOwner, Writer, bare, compat, wrap_unsafe,
+};
 
-/// The input line that the innermost statement is at, if it is a `COPY FROM`.
-#[inline]
-pub fn current_line() -> Option<u64> {
-    CopyState::innermost().map(CopyState::line)
-}
-
-/// The `COPY` that makes this call from the `WHERE` clause, where a hook of ours has put it.
-#[inline]
-pub fn caller(call: &Call) -> Option<Writer<'_>> {
-    let node = CopyState::innermost().filter(|_| call.is_planted())?.executor();
-    // SAFETY: The node lasts as long as the COPY.
-    (!node.is_null()).then(|| unsafe { Writer::new(node) })
+// SAFETY: The state is that of a running COPY, whose node lasts as long as it does.
+wrap_unsafe! {
+    /// The input line that the innermost statement is at, if it is a `COPY FROM`.
+    pub fn current_line() -> Option<u64> = Some(bare::autoinc_copy_line(running_copy()?));
+    /// The `COPY` that makes this call from the `WHERE` clause, where a hook of ours has put it.
+    pub fn caller(call: &Call) -> Option<Writer<'_>> = {
+        let copy = running_copy().filter(|_| call.is_planted())?;
+        NonNull::new(bare::autoinc_copy_executor(copy)).map(|node| Writer::new(node.as_ptr()))
+    };
 }
 
 /// A table's entry in this backend's relation cache, whose flags can be turned off and on.
@@ -34,7 +34,10 @@ pub struct DefaultFlags(bool, c_char);
 impl Flags {
     /// The caller holds a lock on the table.
     pub fn open(table: Oid) -> Option<Self> {
-        session::for_whole_transaction(|| Relation::reopen(table)).map(ManuallyDrop::new).map(Self)
+        ResourceOwner::transaction()
+            .run(|| Relation::reopen(table))
+            .map(ManuallyDrop::new)
+            .map(Self)
     }
 
     /// For a partition that the caller keeps from being dropped, by a lock on its parent. It takes no lasting
@@ -82,6 +85,6 @@ impl Flags {
 impl Drop for Flags {
     fn drop(&mut self) {
         // SAFETY: We opened it under that resource owner. An abort tells us before it releases it.
-        session::for_whole_transaction(|| unsafe { bare::RelationClose(self.0.as_ptr()) });
+        ResourceOwner::transaction().run(|| unsafe { bare::RelationClose(self.0.as_ptr()) });
     }
 }

@@ -7,7 +7,7 @@ use pgrx::pg_sys::{self, NodeTag};
 use crate::pg::executor::unnest;
 use crate::pg::nodes::plant::PlantedCall;
 use crate::pg::nodes::{downcast, expression, fixed, items, pointers};
-use crate::pg::{Command, IdColumn, Oid, Query, RowCount, memory, nodes};
+use crate::pg::{Command, IdColumn, Oid, Query, RowCount, nodes, text};
 
 /// The name of the memory that [`Execution::plan_anew`] plans in.
 const OWN_PLAN: &std::ffi::CStr = c"innodb_autoinc plan";
@@ -128,7 +128,7 @@ impl<'a> Execution<'a> {
             // SAFETY: A plan has been allocated, and nothing reads this one once the executor has ended.
             unsafe {
                 let memory = pg_sys::GetMemoryChunkContext((*self.0).plannedstmt.cast());
-                if memory::is_labelled((*memory).name, OWN_PLAN) {
+                if text::borrow(&(*memory).name) == Some(OWN_PLAN) {
                     pg_sys::MemoryContextSetParent(memory, (*(*self.0).estate).es_query_cxt);
                 }
             }

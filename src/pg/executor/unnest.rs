@@ -7,7 +7,7 @@
 use pgrx::pg_sys::{self, Node, NodeTag, Plan};
 
 use crate::pg::nodes::{downcast, downcast_mut, expression, items, pointers};
-use crate::pg::{Oid, ffi, nodes};
+use crate::pg::{Oid, nodes};
 
 /// The length of the longest array that the bottom of a plan unnests.
 ///
@@ -59,7 +59,7 @@ unsafe fn length(array: *mut Node, plan: *mut Plan, executor: *mut pg_sys::EStat
         let value = pg_sys::ExecEvalExprSwitchContext(state, context, &mut is_null);
         let length = (!is_null).then(|| {
             let array = pg_sys::pg_detoast_datum(value.cast_mut_ptr()).cast::<pg_sys::ArrayType>();
-            ffi::ArrayGetNItems((*array).ndim, array.add(1).cast())
+            pg_sys::ArrayGetNItems((*array).ndim, array.add(1).cast())
         });
         pg_sys::FreeExprContext(context, true);
         Some(length.unwrap_or(0).cast_unsigned())

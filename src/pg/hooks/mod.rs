@@ -175,5 +175,5 @@ fn leave_to_context<T>(value: T) -> *mut Option<T> {
 #[inline]
 unsafe fn watch<H: Hooked>(body: impl FnOnce()) {
     // SAFETY: As the caller promises.
-    unsafe { failure::watch((H::HOOKS.innermost)(), H::HOOKS.failing, body) }
+    unsafe { failure::watch(((H::HOOKS.innermost)(), H::HOOKS.failing), body) }
 }

@@ -6,7 +6,7 @@ use pgrx::pg_sys::{self, CmdType};
 
 use super::{Hooked, chain, leave_to_context, watch};
 use crate::pg::nodes::plant::Plan;
-use crate::pg::{Execution, Query, bare, compat, guarded};
+use crate::pg::{Execution, Query, bare, guarded};
 
 pub(super) unsafe extern "C-unwind" fn planner<H: Hooked>(
     query: *mut pg_sys::Query,
@@ -55,7 +55,21 @@ pub(super) unsafe extern "C-unwind" fn executor_start<H: Hooked>(
     }
 }
 
-compat::executor_run_hook!(executor_run<H: Hooked>, chain().run, around::<H>);
+pub(super) unsafe extern "C-unwind" fn executor_run<H: Hooked>(
+    query: *mut pg_sys::QueryDesc,
+    direction: pg_sys::ScanDirection::Type,
+    count: u64,
+    #[cfg(not(feature = "pg18"))] once: bool,
+) {
+    let run = chain().run.unwrap_or(bare::standard_ExecutorRun);
+    // SAFETY: The arguments are passed on, and this frame has nothing to drop.
+    unsafe {
+        cfg_select! {
+            feature = "pg18" => around::<H>(query, || run(query, direction, count)),
+            _ => around::<H>(query, || run(query, direction, count, once)),
+        }
+    }
+}
 
 /// # Safety
 /// The query is the executor's, and no frame has anything to drop.

@@ -15,7 +15,7 @@ pub fn is_sequence_function(function: Oid) -> bool {
     matches!(
         function.to_u32(),
         F_NEXTVAL | F_SETVAL_REGCLASS_INT8 | F_SETVAL_REGCLASS_INT8_BOOL | F_PG_SEQUENCE_LAST_VALUE
-    ) || compat::is_sequence_dump_function(function)
+    ) || function.to_u32() == compat::F_DUMP_SEQUENCE
 }
 
 /// The call and its first argument, if `expression` is a call that has one.

@@ -10,14 +10,6 @@ use super::plant::{Constant, Plan};
 use crate::pg::nodes::{Stage, downcast, downcast_mut, items};
 use crate::pg::{Oid, Query, nodes};
 
-pub const LASTVAL: Oid = Oid::from_u32(pg_sys::F_LASTVAL);
-
-/// Calls `lastval()`.
-pub fn lastval() -> i64 {
-    // SAFETY: It takes no arguments, and returns a bigint.
-    unsafe { pgrx::direct_function_call(pg_sys::lastval, &[]) }.unwrap_or(0)
-}
-
 /// A query as it was before its calls were fixed, and their values.
 pub struct Original(*mut pg_sys::RangeTblEntry);
 

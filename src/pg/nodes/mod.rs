@@ -196,11 +196,16 @@ pub unsafe fn any(tree: *mut Node, stage: Stage, mut test: impl FnMut(*mut Node)
             match (tag(node), *stage) {
                 (None, _) => false,
                 _ if test(node) => true,
-                (_, Stage::Raw) => compat::walk_raw(node, visit, walk),
-                (Some(NodeTag::T_Query), _) => compat::walk_query(node.cast(), visit, walk),
+                (_, Stage::Raw) => compat::raw_expression_tree_walker(node, visit, walk),
+                (Some(NodeTag::T_Query), _) => compat::query_tree_walker(
+                    node.cast(),
+                    visit,
+                    walk,
+                    pg_sys::QTW_EXAMINE_RTES_BEFORE,
+                ),
                 // Its query's walker goes on into it.
                 (Some(NodeTag::T_RangeTblEntry), _) => false,
-                _ => compat::walk_expression(node, visit, walk),
+                _ => compat::expression_tree_walker(node, visit, walk),
             }
         }
     }

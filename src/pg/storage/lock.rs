@@ -2,7 +2,7 @@
 
 use pgrx::pg_sys;
 
-use crate::pg::{Lock, Oid, Relation, session};
+use crate::pg::{Lock, Oid, Relation, ResourceOwner, session};
 
 /// Shown by `pg_locks` as `objsubid`, in a lock of type `object` on the table.
 const SUBOBJECT: u16 = 1;
@@ -33,9 +33,8 @@ impl TableLock {
         };
         let acquire = |dont_wait| {
             // SAFETY: The tag is complete.
-            session::for_subtransaction(|| unsafe {
-                pg_sys::LockAcquire(&tag, mode as i32, false, dont_wait)
-            })
+            ResourceOwner::subtransaction()
+                .run(|| unsafe { pg_sys::LockAcquire(&tag, mode as i32, false, dont_wait) })
         };
         if acquire(true) == pg_sys::LockAcquireResult::LOCKACQUIRE_NOT_AVAIL {
             if !will_wait() {
@@ -51,9 +50,8 @@ impl Drop for TableLock {
     fn drop(&mut self) {
         if !session::is_aborting() {
             // SAFETY: We took it in this subtransaction.
-            session::for_subtransaction(|| unsafe {
-                pg_sys::LockRelease(&self.tag, self.mode as i32, false)
-            });
+            ResourceOwner::subtransaction()
+                .run(|| unsafe { pg_sys::LockRelease(&self.tag, self.mode as i32, false) });
         }
     }
 }

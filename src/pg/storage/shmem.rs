@@ -1,11 +1,12 @@
 //! The extension's shared memory. Its size does not depend on the number of tables.
 
-use std::ptr;
+#![allow(ffi_unwind_calls, reason = "the previous hooks are called unguarded, as in `hooks`")]
+
 use std::sync::atomic::AtomicU32;
 
-use pgrx::{pg_guard, pg_sys};
+use pgrx::pg_sys;
 
-use crate::pg::LocalCell;
+use crate::pg::{LocalCell, wrap_unsafe};
 
 /// All zeroes is a valid value.
 #[repr(C)]
@@ -18,55 +19,45 @@ pub struct Shared {
     pub claims: [AtomicU32; 4096],
 }
 
-type Hook = Option<unsafe extern "C-unwind" fn()>;
+/// The segment outlives the backend, and only its atomics change after start-up.
+static SHARED: LocalCell<Option<&Shared>> = LocalCell::new(None);
+static PREVIOUS: LocalCell<[pg_sys::shmem_startup_hook_type; 2]> = LocalCell::new([None; 2]);
 
-static SHARED: LocalCell<*const Shared> = LocalCell::new(ptr::null());
-static PREVIOUS_REQUEST: LocalCell<Hook> = LocalCell::new(None);
-static PREVIOUS_STARTUP: LocalCell<Hook> = LocalCell::new(None);
-
-/// `None` unless the library was preloaded.
-pub fn shared() -> Option<&'static Shared> {
-    // SAFETY: The segment outlives the backend, and only its atomics change after start-up.
-    unsafe { SHARED.get().as_ref() }
+/// False unless the library was preloaded. No hook or function of ours runs without it.
+pub fn exists() -> bool {
+    SHARED.get().is_some()
 }
 
-pub fn install() {
-    // SAFETY: Hooks are set once, while the postmaster loads the library.
-    unsafe {
-        PREVIOUS_REQUEST.set(pg_sys::shmem_request_hook);
-        pg_sys::shmem_request_hook = Some(request);
-        PREVIOUS_STARTUP.set(pg_sys::shmem_startup_hook);
-        pg_sys::shmem_startup_hook = Some(startup);
-    }
+pub fn shared() -> &'static Shared {
+    SHARED.get().expect("the library was preloaded")
 }
 
-fn call(previous: Hook) {
-    if let Some(previous) = previous {
-        // SAFETY: Both hooks take no arguments.
-        #[expect(ffi_unwind_calls, reason = "this is the guard")]
-        unsafe {
-            pg_sys::ffi::pg_guard_ffi_boundary(|| previous())
-        }
-    }
+// SAFETY: Hooks are set once, while the postmaster loads the library.
+wrap_unsafe! {
+    pub fn install() = PREVIOUS.set([
+        (&raw mut pg_sys::shmem_request_hook).replace(Some(request)),
+        (&raw mut pg_sys::shmem_startup_hook).replace(Some(startup)),
+    ]);
 }
 
-#[pg_guard]
+#[pgrx::pg_guard]
 extern "C-unwind" fn request() {
-    call(PREVIOUS_REQUEST.get());
-    // SAFETY: This is the hook in which requests are allowed.
-    unsafe { pg_sys::RequestAddinShmemSpace(size_of::<Shared>()) }
+    // SAFETY: This is the hook in which requests are allowed. An error here ends the postmaster.
+    unsafe {
+        PREVIOUS.get()[0].inspect(|previous| previous());
+        pg_sys::RequestAddinShmemSpace(size_of::<Shared>());
+    }
 }
 
 /// Runs in the postmaster before any backend exists, and again after a crash.
-#[pg_guard]
+#[pgrx::pg_guard]
 extern "C-unwind" fn startup() {
-    call(PREVIOUS_STARTUP.get());
-    let mut found = false;
+    let (name, mut found, mut is_intact) = (c"innodb_autoinc".as_ptr(), false, false);
     // SAFETY: The space was requested above, and nobody else can see it yet.
     unsafe {
-        let name = c"innodb_autoinc".as_ptr();
-        let shared =
-            pg_sys::ShmemInitStruct(name, size_of::<Shared>(), &mut found).cast::<Shared>();
+        PREVIOUS.get()[1].inspect(|previous| previous());
+        let shared: *mut Shared =
+            pg_sys::ShmemInitStruct(name, size_of::<Shared>(), &mut found).cast();
         if !found {
             shared.write_bytes(0, 1);
             let epoch = &raw mut (*shared).epoch;
@@ -74,11 +65,10 @@ extern "C-unwind" fn startup() {
                 *epoch = pg_sys::GetCurrentTimestamp().cast_unsigned() << 1;
             }
             *epoch |= 1;
-            let mut is_intact = false;
             let control = pg_sys::get_controlfile(pg_sys::DataDir, &mut is_intact);
             (*shared).last_checkpoint = if is_intact { (*control).checkPoint } else { 0 };
             pg_sys::pfree(control.cast());
         }
-        SHARED.set(shared);
+        SHARED.set(shared.as_ref());
     }
 }

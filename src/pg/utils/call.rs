@@ -3,14 +3,10 @@
 //! `#[pg_extern]` would generate SQL that we keep by hand, and accepts only ASCII text outside
 //! UTF-8 databases. The accessors here trust the signatures in `sql/`, as any C function does.
 
-use std::ffi::c_char;
-use std::ptr;
-
 use pgrx::pg_sys::{self, Datum};
 
 use crate::error::{Error, Result};
-use crate::pg::executor::trigger::TriggerRow;
-use crate::pg::{Firing, Oid, TriggerCall, Width, guarded, nodes, shmem, text};
+use crate::pg::{Oid, Width, guarded, nodes, shmem, text, wrap_unsafe};
 
 /// Exports `fn(&Call) -> Result<impl Into<Value>>` functions, each as the symbol `autoinc_<name>`.
 macro_rules! sql_functions {
@@ -35,7 +31,7 @@ macro_rules! sql_functions {
 pub(crate) use sql_functions;
 
 /// A call of one of our SQL functions.
-pub struct Call(pg_sys::FunctionCallInfo);
+pub struct Call(pub(in crate::pg) pg_sys::FunctionCallInfo);
 
 impl Call {
     /// # Safety
@@ -48,8 +44,7 @@ impl Call {
         // SAFETY: As the caller promises.
         unsafe {
             let Value(result) = guarded(|| {
-                shmem::shared()
-                    .map_or_else(|| Err(Error::NotPreloaded), |_| function(&Self(fcinfo)))
+                if shmem::exists() { function(&Self(fcinfo)) } else { Err(Error::NotPreloaded) }
             });
             (*fcinfo).isnull = result.is_none();
             result.unwrap_or(Datum::null())
@@ -78,47 +73,18 @@ impl Call {
         self.datum(index).map(|datum| Oid::from_u32(datum.value() as u32))
     }
 
-    pub fn name(&self, index: usize) -> Option<String> {
-        // SAFETY: A `name` is passed as a pointer to a C string.
-        self.datum(index).map(|datum| unsafe { text::from_server(datum.cast_mut_ptr()) })
-    }
-
-    pub fn bytea(&self, index: usize) -> Option<&[u8]> {
-        // SAFETY: The value, or its detoasted copy, lasts for the call.
-        self.datum(index).map(|datum| unsafe {
-            pgrx::varlena_to_byte_slice(pg_sys::pg_detoast_datum_packed(datum.cast_mut_ptr()))
-        })
-    }
-
-    pub fn text(&self, index: usize) -> Option<String> {
-        // SAFETY: The argument is a `text`.
-        self.datum(index).map(|datum| unsafe {
-            text::from_server(pg_sys::text_to_cstring(datum.cast_mut_ptr()))
-        })
-    }
-
-    /// A `jsonb` argument, as JSON text.
-    pub fn jsonb(&self, index: usize) -> Option<String> {
-        let argument = [Some(self.datum(index)?)];
-        // SAFETY: The argument is a `jsonb`, and its output function returns a C string.
-        unsafe {
-            let json = pgrx::direct_function_call_as_datum(pg_sys::jsonb_out, &argument)?;
-            Some(text::from_server(json.cast_mut_ptr::<c_char>()))
-        }
-    }
-
-    /// `None` unless this is the call of a plain trigger that fires at `firing`.
-    #[inline]
-    pub fn trigger(&self, firing: Firing) -> Option<TriggerCall<'_>> {
-        // SAFETY: The context is null or a node.
-        unsafe { TriggerCall::new(nodes::downcast(&(*self.0).context)?, (*self.0).flinfo, firing) }
-    }
-
-    /// The executor's copy of the trigger, if this is the call of a BEFORE STATEMENT trigger.
-    pub(in crate::pg) fn statement_trigger(&self) -> Option<*mut pg_sys::Trigger> {
-        // SAFETY: The context is null or a node.
-        let data = unsafe { nodes::downcast::<pg_sys::TriggerData>(&(*self.0).context) }?;
-        (data.tg_event & pg_sys::TRIGGER_EVENT_ROW == 0).then_some(data.tg_trigger)
+    // SAFETY: The argument has that type. Its value, or a detoasted copy, lasts for the call.
+    wrap_unsafe! {
+        pub fn name(&self, index: usize) -> Option<String> =
+            Some(text::from_server(self.datum(index)?.cast_mut_ptr()));
+        pub fn text(&self, index: usize) -> Option<String> =
+            Some(text::from_server(pg_sys::text_to_cstring(self.datum(index)?.cast_mut_ptr())));
+        pub fn bytea(&self, index: usize) -> Option<&[u8]> =
+            Some(pgrx::varlena_to_byte_slice(pg_sys::pg_detoast_datum_packed(self.datum(index)?.cast_mut_ptr())));
+        /// As JSON text.
+        pub fn jsonb(&self, index: usize) -> Option<String> =
+            pgrx::direct_function_call_as_datum(pg_sys::jsonb_out, &[Some(self.datum(index)?)])
+                .map(|json| text::from_server(json.cast_mut_ptr()));
     }
 
     /// Whether a hook of ours wrote this call. The parser gives that form to built-in functions
@@ -132,39 +98,13 @@ impl Call {
         call.is_some_and(|call| call.funcformat == PLANTED)
     }
 
-    /// Checks that a set is wanted, and sets up the store and descriptor for it.
-    fn start_set(&self) -> &pg_sys::ReturnSetInfo {
-        // SAFETY: The result information lasts for the call.
-        unsafe {
-            pg_sys::InitMaterializedSRF(self.0, 0);
-            nodes::downcast(&(*self.0).resultinfo)
-                .expect("a set-returning call has result information")
-        }
-    }
-
-    /// Returns one value of a set, or with `None` its end. The caller must want a set of this type.
-    pub(in crate::pg) fn return_next(
-        &self,
-        type_oid: Oid,
-        next: impl FnOnce() -> Option<Datum>,
-    ) -> Result<Value> {
-        use pg_sys::ExprDoneCond::{ExprEndResult, ExprMultipleResult};
-        // SAFETY: The result information is null or a node, and lasts for the call.
-        unsafe {
-            let is_wanted = pg_sys::get_fn_expr_rettype((*self.0).flinfo) == type_oid;
-            let result = nodes::downcast_mut::<pg_sys::ReturnSetInfo>(&mut (*self.0).resultinfo);
-            let result = result.filter(|_| is_wanted).ok_or(Error::InternalFunction)?;
-            let value = next();
-            result.isDone = if value.is_some() { ExprMultipleResult } else { ExprEndResult };
-            Ok(Value(value))
-        }
-    }
-
     /// Returns `rows` from a set-returning function.
     pub fn return_rows<const N: usize>(&self, rows: impl IntoIterator<Item = [Value; N]>) -> Value {
-        let result = self.start_set();
-        // SAFETY: The arrays have a value for each of the descriptor's columns.
+        // SAFETY: The first call checks that a set is wanted, and sets up the store and descriptor
+        // for it. The arrays have a value for each of the descriptor's columns.
         unsafe {
+            pg_sys::InitMaterializedSRF(self.0, 0);
+            let result = &*(*self.0).resultinfo.cast::<pg_sys::ReturnSetInfo>();
             assert_eq!((*result.setDesc).natts as usize, N, "the SQL definition does not match");
             for row in rows {
                 let mut values = row.map(|Value(value)| value.unwrap_or(Datum::null()));
@@ -182,19 +122,20 @@ pub(in crate::pg) const PLANTED: pg_sys::CoercionForm::Type =
 
 /// A result, or a field of one.
 #[derive(Clone, Copy)]
-pub struct Value(Option<Datum>);
+pub struct Value(pub(in crate::pg) Option<Datum>);
 
 impl Value {
-    pub fn jsonb(json: &str) -> Self {
-        let argument = [Some(text::to_server(json).into())];
-        // SAFETY: An input function takes a C string.
-        Self(unsafe { pgrx::direct_function_call_as_datum(pg_sys::jsonb_in, &argument) })
+    // SAFETY: Both functions take a C string.
+    wrap_unsafe! {
+        pub fn text(text: &str) -> Self = Self(Some(pg_sys::cstring_to_text(text::to_server(text)).into()));
+        pub fn jsonb(json: &str) -> Self =
+            Self(pgrx::direct_function_call_as_datum(pg_sys::jsonb_in, &[Some(text::to_server(json).into())]));
     }
 }
 
 impl From<()> for Value {
     fn from((): ()) -> Self {
-        Self(Some(Datum::from(ptr::null_mut::<()>())))
+        Self(Some(Datum::null()))
     }
 }
 
@@ -207,19 +148,6 @@ impl From<bool> for Value {
 impl From<i64> for Value {
     fn from(value: i64) -> Self {
         Self(Some(value.into()))
-    }
-}
-
-impl From<&str> for Value {
-    fn from(value: &str) -> Self {
-        // SAFETY: Takes a C string.
-        Self(Some(unsafe { pg_sys::cstring_to_text(text::to_server(value)) }.into()))
-    }
-}
-
-impl From<TriggerRow<'_>> for Value {
-    fn from(row: TriggerRow<'_>) -> Self {
-        Self(Some(row.into_datum()))
     }
 }
 

@@ -1,169 +1,132 @@
-//! Settings of kinds that pgrx cannot express.
+//! Settings that know whether anybody has set them, and the settings of others.
 
 use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_int, c_void};
-use std::ptr;
+use std::ptr::NonNull;
 
-use pgrx::pg_sys::GucContext::PGC_USERSET;
-use pgrx::pg_sys::{self, GucSource};
+use pgrx::pg_sys::{self, GucContext, GucSource};
 
-use crate::pg::{BackendLocal, compat};
+use crate::pg::{compat, hooks, wrap_unsafe};
 
-/// A setting's name and descriptions.
-#[derive(Clone, Copy)]
-pub struct Label {
-    pub name: &'static CStr,
-    pub summary: &'static CStr,
-    pub detail: &'static CStr,
-}
+/// A setting's name, and its short and long description.
+pub type Label = [&'static CStr; 3];
 
-/// A setting that knows whether anybody has set it.
-pub struct Setting<T> {
-    value: BackendLocal<Cell<T>>,
-    is_set: BackendLocal<Cell<bool>>,
-}
-
-/// Ties a [`Setting`] to PostgreSQL's hooks, which are not told which setting they are called for.
-pub trait Definition {
+/// One type for each setting, since PostgreSQL's hooks are not told which they are called for.
+pub trait Setting {
     type Value: Copy + 'static;
     const LABEL: Label;
 
-    fn setting() -> &'static Setting<Self::Value>;
-
-    /// What `SHOW` tells.
-    fn shown() -> &'static CStr;
-
-    /// It is about to be given a value, perhaps in the postmaster.
-    fn changes() {}
+    /// `None` unless it has been set, at whatever level.
+    fn chosen() -> &'static Cell<Option<Self::Value>>;
+    fn in_force() -> Self::Value;
 }
 
-impl<T: Copy> Setting<T> {
-    pub const fn new(default: T) -> Self {
-        Self {
-            value: BackendLocal::of(Cell::new(default)),
-            is_set: BackendLocal::of(Cell::new(false)),
-        }
-    }
-
-    pub fn get(&self) -> T {
-        self.value.get()
-    }
-
-    /// `None` unless it has been set, at whatever level.
-    pub fn chosen(&self) -> Option<T> {
-        self.is_set.get().then(|| self.get())
-    }
+/// A setting whose value is an index into its choices.
+pub trait Choice: Setting<Value = c_int> {
+    /// Of each choice's spellings, only the first is listed.
+    const SPELLINGS: &[&[&CStr]];
 }
 
 /// Gives an "extra" to each value but the built-in one. PostgreSQL keeps it with the value, through
 /// `RESET` and rollbacks.
-unsafe extern "C-unwind" fn check<T>(
-    _: *mut T,
-    extra: *mut *mut c_void,
-    source: GucSource::Type,
-) -> bool {
-    // SAFETY: `extra` is for the hook to fill, with memory from that allocator.
-    source == GucSource::PGC_S_DEFAULT
-        || unsafe {
-            *extra = compat::allocate_setting_extra(1);
-            !(*extra).is_null()
-        }
+unsafe extern "C-unwind" fn check<T>(_: *mut T, extra: *mut *mut c_void, by: u32) -> bool {
+    // SAFETY: `extra` is for the hook to fill.
+    by == GucSource::PGC_S_DEFAULT || unsafe { set_extra(extra, 0u8) }
 }
 
-extern "C-unwind" fn assign<D: Definition>(_: D::Value, extra: *mut c_void) {
-    D::setting().is_set.set(!extra.is_null());
-    D::changes();
+/// Returns false if there is no memory for it.
+///
+/// # Safety
+/// `extra` is the argument of a check hook.
+pub(super) unsafe fn set_extra<T: Copy>(extra: *mut *mut c_void, value: T) -> bool {
+    let place = compat::allocate_setting_extra(size_of::<T>());
+    // SAFETY: As the caller promises. The place has room for the value.
+    unsafe {
+        *extra = place;
+        NonNull::new(place.cast::<T>()).map(|it| it.write(value)).is_some()
+    }
 }
 
-extern "C-unwind" fn show<D: Definition>() -> *const c_char {
-    D::shown().as_ptr()
+/// The transaction's end reports the insert ids, if a setting now asks for that. In a new session,
+/// that is before its first statement.
+extern "C-unwind" fn assign<S: Setting>(value: S::Value, extra: *mut c_void) {
+    S::chosen().set((!extra.is_null()).then_some(value));
+    hooks::watch_commit();
 }
 
-pub fn define_boolean<D: Definition<Value = bool>>() {
+/// Its value in force becomes the built-in one.
+pub fn define_boolean<S: Setting<Value = bool>>() {
+    extern "C-unwind" fn show<S: Setting<Value = bool>>() -> *const c_char {
+        if S::in_force() { c"on" } else { c"off" }.as_ptr()
+    }
+    let ([name, summary, detail], default) = (S::LABEL.map(CStr::as_ptr), S::in_force());
     // SAFETY: Everything that is passed lives for ever.
     unsafe {
         pg_sys::DefineCustomBoolVariable(
-            D::LABEL.name.as_ptr(),
-            D::LABEL.summary.as_ptr(),
-            D::LABEL.detail.as_ptr(),
-            D::setting().value.as_ptr(),
-            D::setting().get(),
-            PGC_USERSET,
+            name,
+            summary,
+            detail,
+            Box::leak(Box::new(default)),
+            default,
+            GucContext::PGC_USERSET,
             0,
             Some(check),
-            Some(assign::<D>),
-            Some(show::<D>),
+            Some(assign::<S>),
+            Some(show::<S>),
         );
     }
 }
 
-/// The setting holds an index into `spellings`. Of each value's, only the first is listed.
-pub fn define_choice<D: Definition<Value = c_int>>(spellings: &[&[&'static CStr]]) {
-    let options: Vec<_> = (0..)
-        .zip(spellings)
-        .flat_map(|(val, names)| {
-            names.iter().enumerate().map(move |(index, name)| pg_sys::config_enum_entry {
-                name: name.as_ptr(),
-                val,
-                hidden: index > 0,
-            })
-        })
-        .chain([pg_sys::config_enum_entry { name: ptr::null(), val: 0, hidden: false }])
-        .collect();
+/// As [`define_boolean`].
+pub fn define_choice<S: Choice>() {
+    extern "C-unwind" fn show<S: Choice>() -> *const c_char {
+        S::SPELLINGS[S::in_force() as usize][0].as_ptr()
+    }
+    let ([name, summary, detail], default) = (S::LABEL.map(CStr::as_ptr), S::in_force());
+    let mut options = Vec::new();
+    for (val, names) in (0..).zip(S::SPELLINGS) {
+        for (name, hidden) in names.iter().map(|it| (it.as_ptr(), *it != names[0])) {
+            options.push(pg_sys::config_enum_entry { name, val, hidden });
+        }
+    }
+    options.push(Default::default());
     // SAFETY: Everything that is passed lives for ever, and the options end in a null name.
     unsafe {
         pg_sys::DefineCustomEnumVariable(
-            D::LABEL.name.as_ptr(),
-            D::LABEL.summary.as_ptr(),
-            D::LABEL.detail.as_ptr(),
-            D::setting().value.as_ptr(),
-            D::setting().get(),
+            name,
+            summary,
+            detail,
+            Box::leak(Box::new(default)),
+            default,
             options.leak().as_ptr(),
-            PGC_USERSET,
+            GucContext::PGC_USERSET,
             0,
             Some(check),
-            Some(assign::<D>),
-            Some(show::<D>),
+            Some(assign::<S>),
+            Some(show::<S>),
         );
     }
 }
 
-pub fn reserve_prefix(prefix: &'static CStr) {
-    // SAFETY: Takes a C string.
-    unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) }
-}
-
-pub fn value(name: &'static CStr) -> Option<String> {
-    // SAFETY: Takes a C string, and returns null or another.
-    unsafe {
-        let value = pg_sys::GetConfigOption(name.as_ptr(), true, false);
-        (!value.is_null()).then(|| CStr::from_ptr(value).to_string_lossy().into_owned())
-    }
-}
-
-/// Whether a library has defined the setting. Anybody can set one that is not.
-pub fn is_defined(name: &'static CStr) -> bool {
-    // SAFETY: Takes a C string.
-    let flags = unsafe { pg_sys::GetConfigOptionFlags(name.as_ptr(), true) };
-    value(name).is_some() && flags & pg_sys::GUC_CUSTOM_PLACEHOLDER as c_int == 0
+// SAFETY: These take C strings. A setting's value is null or another.
+wrap_unsafe! {
+    pub fn reserve_prefix(prefix: &CStr) = pg_sys::MarkGUCPrefixReserved(prefix.as_ptr());
+    pub fn value(name: &CStr) -> Option<String> = pg_sys::GetConfigOption(name.as_ptr(), true, false)
+        .as_ref()
+        .map(|value| CStr::from_ptr(value).to_string_lossy().into_owned());
+    /// Whether a library has defined the setting. Anybody can set one that is not.
+    pub fn is_defined(name: &CStr) -> bool = value(name).is_some()
+        && pg_sys::GetConfigOptionFlags(name.as_ptr(), true) & pg_sys::GUC_CUSTOM_PLACEHOLDER as c_int == 0;
 }
 
 /// Runs `body` as a function with a `SET` clause would be. After an error, the abort sets it back.
-pub fn with<T>(name: &'static CStr, value: &'static CStr, body: impl FnOnce() -> T) -> T {
-    let (context, source) = (pg_sys::GucContext::PGC_SUSET, GucSource::PGC_S_SESSION);
+pub fn with<T>(name: &CStr, value: &CStr, body: impl FnOnce() -> T) -> T {
+    let (name, value, action) = (name.as_ptr(), value.as_ptr(), pg_sys::GucAction::GUC_ACTION_SAVE);
+    let (context, source) = (GucContext::PGC_SUSET, GucSource::PGC_S_SESSION);
     // SAFETY: Takes C strings.
     unsafe {
-        let (level, action) = (pg_sys::NewGUCNestLevel(), pg_sys::GucAction::GUC_ACTION_SAVE);
-        pg_sys::set_config_option(
-            name.as_ptr(),
-            value.as_ptr(),
-            context,
-            source,
-            action,
-            true,
-            0,
-            false,
-        );
+        let level = pg_sys::NewGUCNestLevel();
+        pg_sys::set_config_option(name, value, context, source, action, true, 0, false);
         let result = body();
         pg_sys::AtEOXact_GUC(true, level);
         result

@@ -10,16 +10,23 @@
 use std::cell::{Cell, OnceCell};
 use std::ffi::{c_char, c_int, c_long, c_void};
 use std::mem::MaybeUninit;
-use std::ptr::{self, NonNull};
+use std::ops::Deref;
+use std::ptr::NonNull;
+use std::{iter, mem, ptr};
 
+use pgrx::PgMemoryContexts;
 use pgrx::PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
-use pgrx::pg_sys;
+use pgrx::pg_sys::HASHACTION::{HASH_ENTER, HASH_FIND};
+use pgrx::pg_sys::{self, HASHACTION};
 
 use crate::error::{Error, Result};
 use crate::pg::{
-    BackendLocal, LocalCell, LocalRefCell, Lock, Oid, Relation, bare, entry, ffi, guc, memory,
-    session,
+    BackendLocal, LocalCell, Lock, Oid, Relation, entry, ffi, guc, memory, session, text,
+    wrap_unsafe,
 };
+
+pub const FUNCTION: Oid = Oid::from_u32(pg_sys::F_LASTVAL);
+const UNKNOWN_LAYOUT: Error = Error::UnknownLayout { what: "the session's sequence cache" };
 
 /// `HTAB`. The table's name follows it directly, and is also its memory context's identifier.
 #[repr(C)]
@@ -36,7 +43,7 @@ struct HashTable {
 /// `SeqTableData`.
 #[derive(Clone, Copy)]
 #[repr(C)]
-struct Entry {
+struct Data {
     sequence: Oid,
     file_number: Oid,
     locked_in: u32,
@@ -47,46 +54,16 @@ struct Entry {
     increment: MaybeUninit<i64>,
 }
 
-// Entries stay where they are until the whole table is discarded, which clears all of these.
-static TABLE: LocalCell<*mut pg_sys::HTAB> = LocalCell::new(ptr::null_mut());
+/// An entry stays where it is until `DISCARD` drops the whole table, and none is kept beyond that.
+type Entry = &'static Cell<Data>;
+
+static TABLE: LocalCell<Option<NonNull<pg_sys::HTAB>>> = LocalCell::new(None);
 /// The two used last: a table's, and our own.
-static RECENT: BackendLocal<Cell<[Option<NonNull<Entry>>; 2]>> =
-    BackendLocal::of(Cell::new([None; 2]));
-static ALL: LocalRefCell<Vec<NonNull<Entry>>> = LocalRefCell::new(Vec::new());
-/// The sequence whose entry has its present file number, if no invalidation has come since that was seen.
+static RECENT: LocalCell<[Option<Entry>; 2]> = LocalCell::new([None; 2]);
+/// The sequence whose entry has its present file number, unless an invalidation has come since.
 static KNOWN_FILE: LocalCell<Oid> = LocalCell::new(Oid::INVALID);
 
-/// An entry that is changed for one call into `sequence.c`, and put back also after an error.
-struct Disguise(NonNull<Entry>, Entry);
-
-impl Disguise {
-    /// With the transaction's number in it, `sequence.c` takes no lock for it.
-    ///
-    /// # Safety
-    /// The entry is live, and stays so until the result is dropped.
-    #[inline]
-    unsafe fn new(entry: NonNull<Entry>, change: impl FnOnce(&mut Entry)) -> Self {
-        // SAFETY: As the caller promises.
-        unsafe {
-            let original = entry.read();
-            let mut changed = Entry { locked_in: session::transaction(), ..original };
-            change(&mut changed);
-            entry.write(changed);
-            Self(entry, original)
-        }
-    }
-}
-
-impl Drop for Disguise {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: It is live.
-        unsafe { self.0.write(self.1) }
-    }
-}
-
 /// Makes `value` the session's current value of `sequence`.
-#[inline]
 pub fn set_currval(sequence: Oid, value: i64) -> Result<()> {
     if !change_currval(sequence, value) {
         make(sequence)?;
@@ -96,52 +73,40 @@ pub fn set_currval(sequence: Oid, value: i64) -> Result<()> {
 }
 
 /// [`set_currval`], if the session has used the sequence before. It reads no catalog.
-#[inline]
-pub fn change_currval(sequence: Oid, value: i64) -> bool {
-    let Some(entry) = find(sequence).map(NonNull::as_ptr) else { return false };
-    // SAFETY: The entry is live, and its layout has been checked.
-    unsafe { ((*entry).is_defined, (*entry).last, (*entry).cached) = (true, value, value) };
-    true
+pub fn change_currval(sequence: Oid, last: i64) -> bool {
+    let set = |it| Data { is_defined: true, last, cached: last, ..it };
+    find(sequence).map(|entry| entry.update(set)).is_some()
 }
 
 /// Makes `lastval()` return the value that [`set_currval`] has just set.
-#[inline]
 pub fn point_at(sequence: Oid) -> Result<()> {
     let Some(entry) = find(sequence) else { return Ok(()) };
-    let _open = match KNOWN_FILE.get() {
-        known if known == sequence => None,
-        // SAFETY: The entry is live.
-        _ => match unsafe { note_file(entry, sequence) } {
-            None => return Ok(()),
-            relation => relation,
-        },
+    let _relation;
+    if KNOWN_FILE.get() != sequence {
+        let Some(relation) = open(sequence) else { return Ok(()) };
+        entry.update(|it| Data { file_number: relation.file_number(), ..it });
+        KNOWN_FILE.set(if has_assertions() { Oid::INVALID } else { sequence });
+        _relation = relation;
+    }
+    let (last, increment) = (entry.get().last, MaybeUninit::new(1));
+    let _disguise = disguise(
+        entry,
+        Data { last: last.wrapping_sub(1), cached: last, increment, ..entry.get() },
+    );
+    // SAFETY: With its file number current, `nextval` serves the cached value and leaves the page
+    // alone. So a read-only transaction can allow it. After an error, the abort sets the flag back.
+    let drawn = unsafe {
+        let draw = || ffi::nextval_internal(sequence, false);
+        memory::with_global(&raw mut pg_sys::XactReadOnly, false, draw)
     };
-    // SAFETY: The entry is live. With its file number current, `nextval` serves the cached value and leaves
-    // the page alone. So a read-only transaction can allow it. After an error, the abort sets that flag back.
-    let is_drawn = unsafe {
-        let disguise = Disguise::new(entry, |it| {
-            (it.last, it.cached, it.increment) =
-                (it.last.wrapping_sub(1), it.last, MaybeUninit::new(1))
-        });
-        let is_read_only = (&raw mut pg_sys::XactReadOnly).replace(false);
-        let drawn = ffi::nextval_internal(sequence, false);
-        pg_sys::XactReadOnly = is_read_only;
-        drawn == disguise.1.last
-    };
-    if is_drawn { Ok(()) } else { Err(unknown_layout()) }
+    if drawn == last { Ok(()) } else { Err(UNKNOWN_LAYOUT) }
 }
 
-/// Brings the file number in a sequence's entry up to date, as `sequence.c` would.
-///
-/// # Safety
-/// The entry is live, and is that sequence's.
-#[inline(never)]
-unsafe fn note_file(entry: NonNull<Entry>, sequence: Oid) -> Option<Relation> {
-    let relation = open(sequence)?;
-    // SAFETY: As the caller promises.
-    unsafe { (*entry.as_ptr()).file_number = relation.file_number() };
-    KNOWN_FILE.set(if has_assertions() { Oid::INVALID } else { sequence });
-    Some(relation)
+/// Changes an entry for one call into `sequence.c`, until the result is dropped. With the
+/// transaction's number in it, that call takes no lock.
+fn disguise(entry: Entry, data: Data) -> impl Deref<Target = Data> {
+    let original = entry.replace(Data { locked_in: session::transaction(), ..data });
+    scopeguard::guard(original, |original| entry.set(original))
 }
 
 /// Some relation has changed, and may have another file.
@@ -149,40 +114,36 @@ pub(in crate::pg) fn forget_file() {
     KNOWN_FILE.set(Oid::INVALID);
 }
 
-/// What `lastval()` returns to somebody with every privilege, unless that is an error. Like that function, this
-/// locks the sequence.
-pub fn read() -> Option<i64> {
-    session::as_user(ffi::PG_READ_ALL_DATA, || {
-        entry::catching(
-            // SAFETY: The function takes no arguments, and returns a bigint.
-            || unsafe { pgrx::direct_function_call::<i64>(pg_sys::lastval, &[]) },
-            // It says "not yet defined" before it opens anything.
-            |error| {
-                (error.sql_error_code() == ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE).then_some(None)
-            },
-        )
-    })
+// SAFETY: The function takes no arguments, and returns a bigint.
+wrap_unsafe! {
+    pub fn call() -> i64 = pgrx::direct_function_call(pg_sys::lastval, &[]).unwrap_or(0);
 }
 
-/// [`read`] without the lock, and with the sequence. For one call, every entry that has been drawn from poses
-/// as `stand_in`'s, with its own position for a value.
+/// What [`call`] returns to somebody with every privilege. That locks the sequence, but says "not
+/// yet defined" before it opens anything.
+pub fn read() -> Option<i64> {
+    let code = ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
+    session::as_user(ffi::PG_READ_ALL_DATA, || entry::unless(code, call))
+}
+
+/// [`read`] without the lock, and with the sequence. For one call, every entry that has been drawn
+/// from poses as `stand_in`'s, with its own position for a value.
 pub fn peek(stand_in: Oid) -> Result<Option<(Oid, i64)>> {
     if find(stand_in).is_none() {
         make(stand_in)?;
     }
-    let Some(_open) = open(stand_in).filter(|_| !TABLE.get().is_null()) else { return Ok(None) };
-    let pose = |position| move |it: &mut Entry| (it.sequence, it.last) = (stand_in, position);
-    // SAFETY: The entries are live, and nothing but that call reads them meanwhile. A draw sets the file number.
-    let disguises: Vec<_> = with_all(|entries| unsafe {
-        let drawn = entries
-            .iter()
-            .filter(|it| it.as_ref().is_defined && it.as_ref().file_number != Oid::INVALID);
-        (0..).zip(drawn).map(|(at, &entry)| Disguise::new(entry, pose(at))).collect()
-    });
-    let found =
-        read().and_then(|it| disguises.get(it as usize)).map(|it| (it.1.sequence, it.1.last));
-    drop(disguises);
-    Ok(found)
+    let Some((table, _open)) = TABLE.get().zip(open(stand_in)) else { return Ok(None) };
+    let mut scan = pg_sys::HASH_SEQ_STATUS::default();
+    // SAFETY: The table is live, and holds such entries. The scan runs to its end.
+    let entries = unsafe {
+        pg_sys::hash_seq_init(&mut scan, table.as_ptr());
+        iter::from_fn(|| pg_sys::hash_seq_search(&mut scan).cast::<Cell<Data>>().as_ref())
+    };
+    // A draw sets the file number.
+    let drawn = entries.filter(|it| it.get().is_defined && it.get().file_number != Oid::INVALID);
+    let pose = |(it, last): (Entry, _)| disguise(it, Data { sequence: stand_in, last, ..it.get() });
+    let originals: Vec<_> = drawn.zip(0..).map(pose).collect();
+    Ok(read().and_then(|it| originals.get(it as usize)).map(|it| (it.sequence, it.last)))
 }
 
 fn has_assertions() -> bool {
@@ -190,116 +151,80 @@ fn has_assertions() -> bool {
     *HAS_THEM.get_or_init(|| guc::value(c"debug_assertions").is_none_or(|it| it != "off"))
 }
 
-/// Nothing but a sequence's cache entry is read, so it needs no lock. A server with assertions demands one
-/// all the same, and gets it if it is free.
-#[inline]
-fn open(sequence: Oid) -> Option<Relation> {
+/// Nothing but a sequence's cache entry is read, so it needs no lock. A server with assertions
+/// demands one all the same, and gets it if it is free.
+#[inline(never)]
+fn open(oid: Oid) -> Option<Relation> {
     if has_assertions() {
-        Relation::try_visit(sequence, Lock::AccessShare)
+        Relation::try_visit(oid, Lock::AccessShare)
     } else {
-        Relation::reopen(sequence)
+        Relation::reopen(oid)
     }
 }
 
 #[inline(always)]
-fn find(sequence: Oid) -> Option<NonNull<Entry>> {
-    // SAFETY: The entries are live.
-    let is_its = |entry: &NonNull<Entry>| unsafe { entry.as_ref() }.sequence == sequence;
-    let [first, second] = RECENT.get();
-    first.filter(is_its).or_else(|| second.filter(is_its)).or_else(|| look_up(sequence))
-}
-
-/// The session's first entry is left to a sequence function, which shows us the table and its layout. That
-/// takes a lock.
-#[cold]
-fn make(sequence: Oid) -> Result<()> {
-    if !TABLE.get().is_null() {
-        let (key, mut is_there) = (ptr::from_ref(&sequence).cast(), false);
-        // SAFETY: The table is live and keyed by OID. All zeroes is how `sequence.c` begins an entry.
-        unsafe {
-            let entry = pg_sys::hash_search(
-                TABLE.get(),
-                key,
-                pg_sys::HASHACTION::HASH_ENTER,
-                &mut is_there,
-            );
-            if !is_there {
-                entry.cast::<Entry>().write(Entry { sequence, ..std::mem::zeroed() });
-            }
-        }
-        return Ok(());
-    }
-    // Whoever has the sequence locked so is about to drop it or to start it anew.
-    let Some(relation) = Relation::try_visit(sequence, Lock::RowExclusive) else { return Ok(()) };
-    session::as_user(ffi::PG_READ_ALL_DATA, || {
-        let arguments = [Some(sequence.into())];
-        // SAFETY: The function takes one regclass.
-        unsafe { pgrx::direct_function_call_as_datum(pg_sys::pg_sequence_last_value, &arguments) }
-    });
-    if TABLE.get().is_null() {
-        TABLE.set(find_table().ok_or_else(unknown_layout)?);
-    }
-    // SAFETY: The entry is live.
-    let made = find(sequence).map(|it| unsafe { (it.as_ref().file_number, it.as_ref().locked_in) });
-    if made != Some((relation.file_number(), session::transaction())) {
-        TABLE.set(ptr::null_mut());
-        RECENT.set([None; 2]);
-        return Err(unknown_layout());
-    }
-    Ok(())
+fn find(sequence: Oid) -> Option<Entry> {
+    let ([first, second], is_its) = (RECENT.get(), |it: &Entry| it.get().sequence == sequence);
+    first.filter(is_its).or(second.filter(is_its)).or_else(|| search(sequence, HASH_FIND))
 }
 
 #[inline(never)]
-fn look_up(sequence: Oid) -> Option<NonNull<Entry>> {
-    if TABLE.get().is_null() {
-        return None;
-    }
-    let (key, find) = (ptr::from_ref(&sequence).cast(), pg_sys::HASHACTION::HASH_FIND);
-    // SAFETY: The table is live and keyed by OID.
-    let entry =
-        NonNull::new(unsafe { bare::hash_search(TABLE.get(), key, find, ptr::null_mut()) }.cast())?;
+fn search(sequence: Oid, action: HASHACTION::Type) -> Option<Entry> {
+    let (table, key, mut found) = (TABLE.get()?.as_ptr(), ptr::from_ref(&sequence).cast(), false);
+    // SAFETY: The table is live and keyed by OID. All zeroes is how `sequence.c` begins an entry.
+    let entry = unsafe {
+        let place = NonNull::new(pg_sys::hash_search(table, key, action, &mut found))?.cast();
+        if !found {
+            place.write(Cell::new(Data { sequence, ..mem::zeroed() }));
+        }
+        place.as_ref()
+    };
     RECENT.set([Some(entry), RECENT.get()[0]]);
     Some(entry)
 }
 
-/// No entry is ever removed, so their number tells whether the list is complete.
-fn with_all<T>(visit: impl FnOnce(&[NonNull<Entry>]) -> T) -> T {
-    let (table, mut all) = (TABLE.get(), ALL.take());
-    // SAFETY: The table is live, and the scan runs to its end.
-    unsafe {
-        if !table.is_null() && pg_sys::hash_get_num_entries(table) as usize != all.len() {
-            let mut scan = pg_sys::HASH_SEQ_STATUS::default();
-            pg_sys::hash_seq_init(&mut scan, table);
-            all = std::iter::from_fn(|| NonNull::new(pg_sys::hash_seq_search(&mut scan).cast()))
-                .collect();
-        }
+/// The session's first entry is left to a sequence function, which shows us the table and its
+/// layout. That takes a lock.
+#[cold]
+fn make(sequence: Oid) -> Result<()> {
+    if search(sequence, HASH_ENTER).is_some() {
+        return Ok(());
     }
-    let result = visit(&all);
-    ALL.replace(all);
-    result
+    // Whoever has the sequence locked so is about to drop it or to start it anew.
+    let Some(relation) = Relation::try_visit(sequence, Lock::RowExclusive) else { return Ok(()) };
+    let (function, arguments) = (pg_sys::pg_sequence_last_value, [Some(sequence.into())]);
+    // SAFETY: The function takes one regclass.
+    let look = || unsafe { pgrx::direct_function_call_as_datum(function, &arguments) };
+    session::as_user(ffi::PG_READ_ALL_DATA, look);
+    TABLE.set(find_table());
+    let made = find(sequence).map(|it| (it.get().file_number, it.get().locked_in));
+    if made != Some((relation.file_number(), session::transaction())) {
+        forget_table();
+        return Err(UNKNOWN_LAYOUT);
+    }
+    Ok(())
 }
 
-fn find_table() -> Option<*mut pg_sys::HTAB> {
+fn find_table() -> Option<NonNull<pg_sys::HTAB>> {
     // SAFETY: The identifier lies in the context's first block, behind the context's own header,
     // which is larger than a `HashTable`. So the bytes before it can be read, whatever they are.
     unsafe {
-        let context = memory::children(pg_sys::TopMemoryContext)
-            .find(|&context| memory::is_labelled((*context).ident, c"Sequence values"))?;
+        let mut context = (*pg_sys::TopMemoryContext).firstchild;
+        while text::borrow(&context.as_ref()?.ident) != Some(c"Sequence values") {
+            context = (*context).nextchild;
+        }
         let table = (*context).ident.cast::<HashTable>().sub(1).cast_mut();
         if !table.is_aligned() || (*table).context != context || (*table).name != (*context).ident {
             return None;
         }
-        memory::on_reset(context, || {
-            TABLE.set(ptr::null_mut());
-            RECENT.set([None; 2]);
-            ALL.take();
-            forget_file();
-            Ok(())
-        });
-        Some(table.cast())
+        let at_its_end = scopeguard::guard((), |()| forget_table());
+        PgMemoryContexts::For(context).leak_and_drop_on_delete(at_its_end);
+        NonNull::new(table.cast())
     }
 }
 
-fn unknown_layout() -> Error {
-    Error::UnknownLayout { what: "the session's sequence cache" }
+fn forget_table() {
+    TABLE.set(None);
+    RECENT.set([None; 2]);
+    forget_file();
 }

@@ -1,70 +1,76 @@
-//! Memory contexts, also as a way to learn that something has ended.
+//! Who frees what: memory contexts, and resource owners.
 
-use std::ffi::{CStr, c_void};
-use std::{iter, ptr};
+use std::cell::OnceCell;
+use std::ptr;
 
-use pgrx::pg_sys::{self, MemoryContext};
+use pgrx::pg_sys;
 
-use crate::error::Result;
-use crate::pg::{bare, guarded};
+use crate::pg::{BackendLocal, bare, wrap_unsafe};
 
-/// Room for a `T`, which lasts as long as `context`.
+/// Moves a value into `context`, which will free it without dropping it.
 ///
 /// # Safety
 /// `context` is valid.
-#[inline]
-pub unsafe fn allocate<T>(context: MemoryContext) -> *mut T {
+pub unsafe fn place<T>(context: pg_sys::MemoryContext, value: T) -> *mut T {
     const { assert!(align_of::<T>() <= pg_sys::MAXIMUM_ALIGNOF as usize) };
     // SAFETY: As the caller promises. The first try raises no error, and so needs no guard.
     unsafe {
-        let flags = pg_sys::MCXT_ALLOC_NO_OOM.cast_signed();
-        let place = bare::MemoryContextAllocExtended(context, size_of::<T>(), flags);
-        if place.is_null() { pg_sys::MemoryContextAlloc(context, size_of::<T>()) } else { place }
-            .cast()
+        let size = size_of::<T>();
+        let mut place = bare::MemoryContextAllocExtended(context, size, pg_sys::MCXT_ALLOC_NO_OOM);
+        if place.is_null() {
+            place = pg_sys::MemoryContextAlloc(context, size);
+        }
+        place.cast::<T>().write(value);
+        place.cast()
     }
 }
 
-/// Calls `callback` once, when `context` is next reset or deleted.
+/// Runs `body` with `context` as the current one. After an error, the abort chooses another.
 ///
 /// # Safety
 /// `context` is valid.
-pub unsafe fn on_reset<F>(context: MemoryContext, callback: F)
-where
-    F: FnOnce() -> Result<()> + Copy + 'static,
-{
-    unsafe extern "C-unwind" fn call<F: FnOnce() -> Result<()> + Copy>(callback: *mut c_void) {
-        // SAFETY: The argument was written below, and the context's memory is not yet freed.
-        unsafe { guarded(callback.cast::<F>().read()) }
-    }
-    // SAFETY: The entry lives in the context that it is registered with, as is required.
-    unsafe {
-        let entry = allocate::<(pg_sys::MemoryContextCallback, F)>(context);
-        let arg = (&raw mut (*entry).1).cast();
-        let header =
-            pg_sys::MemoryContextCallback { func: Some(call::<F>), arg, next: ptr::null_mut() };
-        entry.write((header, callback));
-        pg_sys::MemoryContextRegisterResetCallback(context, &raw mut (*entry).0);
-    }
+pub unsafe fn within<T>(context: pg_sys::MemoryContext, body: impl FnOnce() -> T) -> T {
+    // SAFETY: As the caller promises.
+    unsafe { with_global(&raw mut pg_sys::CurrentMemoryContext, context, body) }
 }
 
-/// The children of `parent`, newest first.
+/// Runs `body` with another value in a global variable. After an error, that value stays.
 ///
 /// # Safety
-/// `parent` is valid, and none of its children is deleted during the iteration.
-pub unsafe fn children(parent: MemoryContext) -> impl Iterator<Item = MemoryContext> {
-    let valid = |context: MemoryContext| (!context.is_null()).then_some(context);
+/// The variable may have that value meanwhile.
+pub unsafe fn with_global<V, T>(variable: *mut V, value: V, body: impl FnOnce() -> T) -> T {
     // SAFETY: As the caller promises.
     unsafe {
-        iter::successors(valid((*parent).firstchild), move |&child| valid((*child).nextchild))
+        let before = variable.replace(value);
+        let result = body();
+        variable.write(before);
+        result
     }
 }
 
-/// # Safety
-/// `label` is null or a C string.
-#[inline]
-pub unsafe fn is_labelled(label: *const std::ffi::c_char, wanted: &CStr) -> bool {
-    // SAFETY: As the caller promises.
-    let byte = |index| unsafe { label.cast::<u8>().add(index).read() };
-    // Most differ at once, so this is cheaper than measuring the label. It stops at its end too.
-    !label.is_null() && (0..).zip(wanted.to_bytes_with_nul()).all(|(index, &it)| byte(index) == it)
+/// Whose locks, pins and references those are that a piece of code takes or gives up.
+#[derive(Clone, Copy)]
+pub struct ResourceOwner(pg_sys::ResourceOwner);
+
+impl ResourceOwner {
+    // SAFETY: These read and set globals. After an error, the abort chooses the current owner.
+    wrap_unsafe! {
+        /// What it takes outlasts the statement and the subtransaction.
+        pub fn transaction() -> Self = Self(pg_sys::TopTransactionResourceOwner);
+        /// What it takes can be given up under another portal of this subtransaction.
+        pub fn subtransaction() -> Self = Self(pg_sys::CurTransactionResourceOwner);
+    }
+
+    /// Nothing is released for it, not even after an error.
+    pub fn session() -> Self {
+        static OWN: BackendLocal<OnceCell<ResourceOwner>> = BackendLocal::of(OnceCell::new());
+        let name = c"innodb_autoinc".as_ptr();
+        // SAFETY: An owner needs no parent, and keeps its name.
+        *OWN.get_or_init(|| Self(unsafe { pg_sys::ResourceOwnerCreate(ptr::null_mut(), name) }))
+    }
+
+    pub fn run<T>(self, body: impl FnOnce() -> T) -> T {
+        // SAFETY: It is an owner. After an error, the abort chooses the current one.
+        unsafe { with_global(&raw mut pg_sys::CurrentResourceOwner, self.0, body) }
+    }
 }

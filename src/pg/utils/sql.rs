@@ -3,43 +3,39 @@
 use std::ffi::c_char;
 use std::ptr;
 
-use pgrx::pg_sys;
+use pgrx::pg_sys::{self, CmdType};
+use scopeguard::defer;
 
 use crate::pg::{Class, LocalCell, Oid, bare, catalog, nodes, text};
 
 static RUNNING: LocalCell<*const c_char> = LocalCell::new(ptr::null());
 
-/// Puts back the statement that was running before, also after an error.
-struct Outer(*const c_char);
-
-impl Drop for Outer {
-    fn drop(&mut self) {
-        RUNNING.set(self.0);
-    }
+/// [`run_step`] for the arguments of a `format!`.
+macro_rules! step {
+    ($($text:tt)*) => { $crate::pg::sql::run_step(&format!($($text)*)) };
 }
+pub(crate) use step;
 
-/// Runs one DDL statement as the current user, as PostgreSQL runs the steps that it makes up itself. It fires no
-/// event trigger, and what it drops is not reported to that of a statement around it.
-pub fn step(statement: &str) {
-    use pg_sys::ProcessUtilityContext::PROCESS_UTILITY_SUBCOMMAND;
-    // SAFETY: The text is one utility statement, and the plan is as the planner would make it for one.
+/// Runs one DDL statement as the current user, as PostgreSQL runs the steps that it makes up itself.
+/// It fires no event trigger, and what it drops is not reported to that of a statement around it.
+pub fn run_step(statement: &str) {
+    let (kind, none) = (pg_sys::ProcessUtilityContext::PROCESS_UTILITY_SUBCOMMAND, ptr::null_mut());
+    // SAFETY: The text is one utility statement, and the plan is as the planner would make it for
+    // one. Ending the list of events only frees memory.
     connected(statement, |text| unsafe {
         let tree = (*nodes::pointers::<pg_sys::RawStmt>(&pg_sys::pg_parse_query(text))[0]).stmt;
-        let _events = pg_sys::EventTriggerBeginCompleteQuery().then(|| OwnEvents);
+        let has_begun = pg_sys::EventTriggerBeginCompleteQuery();
+        defer! { if has_begun { bare::EventTriggerEndCompleteQuery() } }
         if !alter_beside_pending_events(tree) {
-            let command = pg_sys::CmdType::CMD_UTILITY;
-            let plan = nodes::make(pg_sys::PlannedStmt {
-                commandType: command,
-                utilityStmt: tree,
-                ..Default::default()
-            });
-            let (none, nowhere) = (ptr::null_mut::<()>(), pg_sys::None_Receiver);
+            let plan = nodes::make(pg_sys::PlannedStmt::default());
+            ((*plan).commandType, (*plan).utilityStmt) = (CmdType::CMD_UTILITY, tree);
+            let nowhere = pg_sys::None_Receiver;
             pg_sys::ProcessUtility(
                 plan,
                 text,
                 false,
-                PROCESS_UTILITY_SUBCOMMAND,
-                none.cast(),
+                kind,
+                none,
                 none.cast(),
                 nowhere,
                 none.cast(),
@@ -47,16 +43,6 @@ pub fn step(statement: &str) {
         }
         pg_sys::CommandCounterIncrement();
     });
-}
-
-/// Ends a step's own list of events, also after an error.
-struct OwnEvents;
-
-impl Drop for OwnEvents {
-    fn drop(&mut self) {
-        // SAFETY: It has been begun, and only frees memory.
-        unsafe { bare::EventTriggerEndCompleteQuery() }
-    }
 }
 
 /// `ALTER TABLE` refuses a table whose deferred checks are still to come. Ours change only defaults, `NOT NULL`
@@ -99,7 +85,8 @@ fn connected<T>(statement: &str, body: impl FnOnce(*const c_char) -> T) -> T {
         pg_sys::CommandCounterIncrement();
         pg_sys::PushActiveSnapshot(pg_sys::GetTransactionSnapshot());
         let statement = text::to_server(statement);
-        let _outer = Outer(RUNNING.replace(statement));
+        let outer = RUNNING.replace(statement);
+        defer! { RUNNING.set(outer) }
         let result = body(statement);
         pg_sys::PopActiveSnapshot();
         pg_sys::SPI_finish();
@@ -107,7 +94,7 @@ fn connected<T>(statement: &str, body: impl FnOnce(*const c_char) -> T) -> T {
     }
 }
 
-/// Whether a hook has been called for the text that [`step`] is running.
+/// Whether a hook has been called for the text that [`run_step`] is running.
 pub(in crate::pg) fn is_ours(statement: *const c_char) -> bool {
     !statement.is_null() && statement == RUNNING.get()
 }

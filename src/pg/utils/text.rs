@@ -7,7 +7,7 @@ use std::ffi::{CStr, c_char, c_int};
 
 use pgrx::pg_sys::{self, pg_enc};
 
-use crate::pg::Oid;
+use crate::pg::{catalog, wrap_unsafe};
 
 const UTF8: c_int = pg_enc::PG_UTF8 as c_int;
 const SQL_ASCII: c_int = pg_enc::PG_SQL_ASCII as c_int;
@@ -15,9 +15,10 @@ const SQL_ASCII: c_int = pg_enc::PG_SQL_ASCII as c_int;
 /// The private-use character that stands for a byte of 0.
 const RAW_BYTES: u32 = 0x10_FF00;
 
-fn server_encoding() -> c_int {
-    // SAFETY: Reads a global.
-    unsafe { pg_sys::GetDatabaseEncoding() }
+// SAFETY: The first reads a global. A name ends in a NUL.
+wrap_unsafe! {
+    fn server_encoding() -> c_int = pg_sys::GetDatabaseEncoding();
+    pub fn from_name(name: &pg_sys::NameData) -> String = from_server(name.data.as_ptr());
 }
 
 fn escape(byte: u8) -> Option<char> {
@@ -31,22 +32,15 @@ fn unescape(character: char) -> Option<u8> {
 /// `None` if some character has no equivalent.
 fn convert(text: &[u8], from: c_int, to: c_int) -> Option<Vec<u8>> {
     let mut converted = vec![0; text.len() * pg_sys::MAX_CONVERSION_GROWTH as usize + 1];
+    let (source, length) = (text.as_ptr().cast_mut(), text.len() as c_int);
+    let (place, room) = (converted.as_mut_ptr(), converted.len() as c_int);
     // SAFETY: The lengths are those of the buffers, and the source is only read.
     let length_read = unsafe {
-        let function = Some(pg_sys::FindDefaultConversionProc(from, to));
-        pg_sys::pg_do_encoding_conversion_buf(
-            function.filter(|&oid| oid != Oid::INVALID)?,
-            from,
-            to,
-            text.as_ptr().cast_mut(),
-            text.len() as c_int,
-            converted.as_mut_ptr(),
-            converted.len() as c_int,
-            true,
-        )
+        let function = catalog::valid(pg_sys::FindDefaultConversionProc(from, to))?;
+        pg_sys::pg_do_encoding_conversion_buf(function, from, to, source, length, place, room, true)
     };
     converted.truncate(converted.iter().position(|&byte| byte == 0)?);
-    (length_read as usize == text.len()).then_some(converted)
+    (length_read == length).then_some(converted)
 }
 
 /// # Safety
@@ -69,9 +63,11 @@ pub unsafe fn from_server(text: *const c_char) -> String {
         .unwrap_or_else(|| bytes.into_iter().filter_map(escape).collect())
 }
 
-pub fn from_name(name: &pg_sys::NameData) -> String {
-    // SAFETY: A name ends in a NUL.
-    unsafe { from_server(name.data.as_ptr()) }
+/// # Safety
+/// `field` is null or a C string, which lasts as long as the field's owner.
+pub unsafe fn borrow(field: &*const c_char) -> Option<&CStr> {
+    // SAFETY: As the caller promises.
+    (!field.is_null()).then(|| unsafe { CStr::from_ptr(*field) })
 }
 
 /// A C string in the database's encoding, allocated in the current memory context.

@@ -456,9 +456,9 @@ fn moves_counter(rules: &rules::Statement, is_upsert: bool) -> bool {
 fn outcome_of(failure: Failure) -> Outcome {
     let checks =
         [ERRCODE_NOT_NULL_VIOLATION, ERRCODE_CHECK_VIOLATION, ERRCODE_WITH_CHECK_OPTION_VIOLATION];
-    if failure.is(ERRCODE_UNIQUE_VIOLATION) {
+    if failure.is_any_of(&[ERRCODE_UNIQUE_VIOLATION]) {
         Outcome::Duplicate
-    } else if checks.into_iter().any(|code| failure.is(code)) {
+    } else if failure.is_any_of(&checks) {
         Outcome::Unfit
     } else {
         Outcome::Dropped

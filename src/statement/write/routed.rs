@@ -76,9 +76,7 @@ impl Write {
         };
         let outcome = outcome_of(failure);
         let is_refused = outcome == Outcome::Unfit
-            || [ERRCODE_UNIQUE_VIOLATION, ERRCODE_FOREIGN_KEY_VIOLATION]
-                .into_iter()
-                .any(|it| failure.is(it));
+            || failure.is_any_of(&[ERRCODE_UNIQUE_VIOLATION, ERRCODE_FOREIGN_KEY_VIOLATION]);
         let rules = &mut state.rules;
         counter.close_during_abort(|counter| {
             match trail.first_of_several() {

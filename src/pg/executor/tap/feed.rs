@@ -147,8 +147,10 @@ impl MergeInsert {
     ) -> *mut pg_sys::ProjectionInfo {
         // SAFETY: `ExecProject` needs only the copied slot and context, and the function to call.
         unsafe {
-            let place = memory::allocate::<Self>((*(*tap.node).ps.state).es_query_cxt);
-            place.write(Self { projection: original.read(), original, tap });
+            let place = memory::place(
+                (*(*tap.node).ps.state).es_query_cxt,
+                Self { projection: original.read(), original, tap },
+            );
             (*place).projection.pi_state.evalfunc = Some(Self::project);
             (*place).projection.pi_state.evalfunc_private = place.cast();
             place.cast()

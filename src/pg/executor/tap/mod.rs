@@ -9,6 +9,7 @@ mod target;
 
 use std::cell::Cell;
 use std::ffi::c_void;
+use std::mem::MaybeUninit;
 use std::rc::Rc;
 use std::{iter, ptr};
 
@@ -115,7 +116,7 @@ impl Writer<'_> {
         // The node's targets are open.
         unsafe {
             let memory = (*(*self.node).ps.state).es_query_cxt;
-            let place = memory::allocate::<Tap>(memory);
+            let place = memory::place(memory, MaybeUninit::<Tap>::uninit()).cast::<Tap>();
             let (func, arg) = (Some(remove as _), place.cast());
             place.write(Tap {
                 end: pg_sys::MemoryContextCallback { func, arg, next: ptr::null_mut() },
@@ -290,7 +291,9 @@ impl<'a> Firer<'a> {
     /// `None` if that node has no tap, or if another extension has opened the table for it.
     #[inline]
     pub fn of(call: &TriggerCall<'a>) -> Option<Self> {
-        let (trigger, known) = (call.0.tg_trigger, call.cache());
+        // SAFETY: The field is for the called function to use.
+        let (trigger, known) =
+            (call.0.tg_trigger, Cell::from_mut(unsafe { &mut (*call.1).fn_extra }));
         if known.get().is_null() {
             let has_fired = |tap: &&Tap| {
                 tap.partitions(0).rev().chain(tap.own_targets()).any(|it| it.has(trigger))
@@ -316,7 +319,11 @@ impl<'a> Firer<'a> {
 /// A node that is taken over may get another below it when it starts to run. The insert trigger has
 /// been made to tell us of that moment. Returns whether this is that call.
 pub fn follow_late_start(call: &Call) -> bool {
-    let Some(trigger) = call.statement_trigger() else { return false };
+    let is_for_statement = |it: &TriggerCall<'_>| it.0.tg_event & pg_sys::TRIGGER_EVENT_ROW == 0;
+    let Some(trigger) = call.any_trigger().filter(is_for_statement).map(|it| it.0.tg_trigger)
+    else {
+        return false;
+    };
     let has_fired = |tap: &&Tap| tap.own_targets().any(|target| target.has(trigger));
     taps().find(has_fired).map(Tap::intercept_rows).is_some()
 }

@@ -3,7 +3,7 @@
 //! Those are the moments at which the executor tests row security and a view's `WITH CHECK OPTION`.
 //! A probe is such a test that always passes. It is compiled already, as a JIT's output would be.
 
-use std::ptr;
+use std::{mem, ptr};
 
 use pgrx::pg_sys::{self, Datum, ExprContext, ExprState, NodeTag, WCOKind, WithCheckOption};
 
@@ -55,11 +55,7 @@ impl Tap {
         ];
         let length = if self.writer().tells_of_writes() { 2 } else { 1 };
         // SAFETY: All zeroes is a valid value, and nothing in it moves.
-        let probes = unsafe {
-            let place = memory::allocate::<Probes>(memory);
-            place.write_bytes(0, 1);
-            &mut *place
-        };
+        let probes = unsafe { &mut *memory::place(memory, mem::zeroed::<Probes>()) };
         for (index, (kind, evaluate)) in kinds.into_iter().enumerate() {
             let (test, state) = (&mut probes.tests[index], &mut probes.states[index]);
             (test.type_, test.kind) = (NodeTag::T_WithCheckOption, kind);

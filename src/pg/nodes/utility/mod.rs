@@ -208,15 +208,7 @@ impl RelationName<'_> {
 
     /// Raises the statement's own error, before locking, unless the user owns the relation.
     pub fn resolve_as_owner(self, lock: Lock) -> Option<Oid> {
-        unsafe extern "C-unwind" {
-            fn RangeVarCallbackOwnsRelation(
-                name: *const pg_sys::RangeVar,
-                relation: Oid,
-                previous: Oid,
-                argument: *mut std::ffi::c_void,
-            );
-        }
-        self.resolve_with(lock, Some(RangeVarCallbackOwnsRelation))
+        self.resolve_with(lock, Some(bare::RangeVarCallbackOwnsRelation))
     }
 
     fn resolve_with(self, lock: Lock, check: pg_sys::RangeVarGetRelidCallback) -> Option<Oid> {
