@@ -48,7 +48,7 @@ fn may_change_ids(function: Oid, routine: Routine) -> bool {
         (RoutineKind::Procedure, _) => true,
         (_, Language::Sql) => {
             (routine.is_stored_parsed() || is_suspect())
-                && !routine.only_selects_without(extension.set_last_insert_id, c"last_insert_id")
+                && !routine.only_selects_without(extension.set_last_insert_id, "last_insert_id")
         }
         (_, Language::PlPgsql) => is_suspect(),
         _ => routine.is_volatile || is_suspect(),

@@ -8,15 +8,14 @@ use crate::neighbours::{self, citus};
 use crate::pg::executor::copy::caller;
 use crate::pg::hooks::Verdict;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::{Call, Lock, Relation, Value, catalog, relay, sql, sql_functions};
+use crate::pg::{Call, Relation, Value, catalog, relay, sql, sql_functions};
 use crate::statement::frames::Origin;
 use crate::statement::{copy, frames};
 
 sql_functions!(copied_row, copied_rows);
 
-pub fn before(mut statement: CopyFrom<'_>, extension: &Extension) -> Result<Verdict> {
-    let oid = statement.table().resolve(Lock::RowExclusive);
-    let table = oid.map(distributed::find_target).transpose()?.flatten();
+pub fn before(statement: &mut CopyFrom, extension: &Extension) -> Result<Verdict> {
+    let table = statement.lock_table().map(distributed::find_target).transpose()?.flatten();
     // The statement refuses anybody else.
     let allowed = table.as_ref().filter(|table| catalog::has_any_privilege(table.oid));
     allowed.map_or(Ok(()), volatile::before_write)?;
@@ -25,17 +24,17 @@ pub fn before(mut statement: CopyFrom<'_>, extension: &Extension) -> Result<Verd
     plain.map_or(Ok(()), |table| Counter::settle_truncation(table, false))?;
     let table = table.filter(|table| table.is_active());
     if let Some(table) = table.as_ref().filter(|table| neighbours::routes_rows_of(table.oid)) {
-        return run_as_insert(&statement, table, extension).map(|count| Verdict::Done(Some(count)));
+        return run_as_insert(statement, table, extension).map(|count| Verdict::Done(Some(count)));
     }
     frames::begin(Origin::Sent, true);
     if let Some(table) = table {
-        copy::begin(&mut statement, table, extension);
+        copy::begin(statement, table, extension);
     }
     Ok(Verdict::Store)
 }
 
 /// Another extension would read the input itself, and route each row before we could see it.
-fn run_as_insert(statement: &CopyFrom<'_>, table: &Table, extension: &Extension) -> Result<u64> {
+fn run_as_insert(statement: &CopyFrom, table: &Table, extension: &Extension) -> Result<u64> {
     table.check_node()?;
     let relation =
         Relation::reopen(table.oid).ok_or(Error::NoSuchRelation { oid: table.oid.to_u32() })?;

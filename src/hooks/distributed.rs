@@ -10,13 +10,12 @@ use crate::error::{Error, Result};
 use crate::neighbours::citus;
 use crate::pg::hooks::AfterPlanning;
 use crate::pg::nodes::plant::{Constant, Planted};
-use crate::pg::nodes::query::From;
 use crate::pg::{
     Call, Command, Execution, IdColumn, Lock, Oid, Query, Relation, RowCount, TriggerCall, catalog,
     lastval, sql_functions,
 };
 use crate::settings;
-use crate::statement::write::{Way, Write};
+use crate::statement::write::Write;
 use crate::statement::{frames, insert_id};
 
 sql_functions!(routed_row, routed_result);
@@ -41,13 +40,13 @@ pub fn plan(
 ) -> Result<Option<AfterPlanning>> {
     let Some(extension) = Extension::get() else { return Ok(None) };
     // Citus itself evaluates a VALUES list on the coordinator.
-    let is_values = query.inserts() && matches!(query.from(), From::Nothing | From::Values { .. });
+    let is_values = query.inserts() && query.own_rows().is_some();
     let ids = if is_values { Vec::new() } else { insert_ids_in(query, &extension)? };
     let original = (!ids.is_empty()).then(|| query.fix_calls(&ids));
     let prepared = prepare(query)?;
     let mut numbering = None;
     if let Some(call) = extension.routing.and_then(|it| query.take_offset_call(it.row)) {
-        let position = query.result_position(&Table::require(call.table())?.column_name);
+        let position = query.result_position(&Table::require(call.table)?.column_name);
         numbering = Some((position.ok_or(Error::UnknownLayout { what: "Citus's query" })?, call));
     }
     // Citus runs a `WITH` query as a statement of its own, which then has to tell the driver's id.
@@ -71,16 +70,13 @@ pub fn plan(
     })))
 }
 
-/// `count` is an `INSERT`'s. `is_top` unless the query is in a `WITH` list.
+/// `is_top` unless the query is in a `WITH` list.
 pub fn prepare(
     query: &mut Query,
-    table: &Rc<Table>,
-    count: RowCount,
+    command: Command,
+    table: &Table,
     is_top: bool,
 ) -> Result<Option<AfterPlanning>> {
-    let (Some((command, _)), Some(extension)) = (query.write(), Extension::get()) else {
-        return Ok(None);
-    };
     // A trigger on the shard may give the row another id, as an upsert may drop it.
     let meets_trigger = query.inserts() && table.shape().has_users_before_trigger;
     let changes_id = query.changes(table.column) || meets_trigger;
@@ -90,12 +86,12 @@ pub fn prepare(
     }
     table.check_node()?;
     let refuse = |what| Err(Error::NotOnDistributed { table: table.name(), what });
-    let Some(routing) = extension.routing else { return Err(Error::NeedsUpdate) };
+    let routing = Extension::get().and_then(|it| it.routing).ok_or(Error::NeedsUpdate)?;
     match command {
         Command::Merge => return refuse("a MERGE that inserts rows or changes ids"),
         _ if changes_id && !is_top => return refuse("a WITH query that may change ids"),
         Command::Insert => {
-            let count = Constant::Bigint(count.encode());
+            let count = Constant::Bigint(query.row_count().encode());
             let arguments = [Constant::Table(table.oid), count, Constant::Boolean(is_upsert)];
             query.pass_through(table.column, Planted(routing.row, &arguments));
         }
@@ -149,7 +145,7 @@ fn insert_ids_in(query: &Query, extension: &Extension) -> Result<Vec<(Oid, i64)>
 /// The ids may have changed since the statement was planned: it may be a prepared one, or follow an insert
 /// in a SQL function.
 pub fn renew_insert_ids(execution: Execution<'_>) -> Result<()> {
-    if let Some((query, planned)) = execution.fixed_calls()
+    if let Some((query, planned)) = execution.plan().original()
         && let Some(extension) = Extension::get()
         && !insert_ids_in(query, &extension)?.into_iter().map(|(_, id)| id).eq(planned)
     {
@@ -163,14 +159,13 @@ pub fn renew_insert_ids(execution: Execution<'_>) -> Result<()> {
 pub fn started(execution: Execution<'_>) -> Result<()> {
     execution.adopt_own_plan();
     let Some(routing) = Extension::with(|it| it.routing).flatten() else { return Ok(()) };
-    if let Some(call) = execution.planted(routing.row) {
-        let source =
-            || frames::source(RowCount::decode(call.detail()), || execution.unnested_rows());
-        write_to(call.table(), Command::Insert, source)?;
+    if let Some((table, count)) = execution.plan().planted(routing.row) {
+        let source = || frames::source(RowCount::decode(count), || execution.unnested_rows());
+        write_to(table, Command::Insert, source)?;
     }
-    if let Some(call) = execution.planted(routing.result).filter(|it| it.detail() != 0) {
+    if let Some((table, 1..)) = execution.plan().planted(routing.result) {
         citus::coordinate_transaction()?;
-        write_to(call.table(), Command::Update, || Source::Load)?.exclude_others()?;
+        write_to(table, Command::Update, || Source::Load)?.exclude_others()?;
     }
     if execution.may_store() {
         frames::secure_writes();
@@ -179,9 +174,13 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
 }
 
 fn write_to(table: Oid, command: Command, source: impl FnOnce() -> Source) -> Result<Rc<Write>> {
-    match frames::innermost_write(|write| write.table().oid == table)? {
+    match frames::innermost_write(|write| write.table.oid == table)? {
         Some(write) => Ok(write),
-        None => Ok(frames::add(Write::new(Table::require(table)?, Way::Routed(command), source()))),
+        None => Ok(frames::add(Write::routed(
+            Table::require(table)?,
+            source(),
+            command == Command::Insert,
+        ))),
     }
 }
 
@@ -201,12 +200,12 @@ fn routed_row(call: &Call) -> Result<i64> {
     }
     let source = || frames::source(RowCount::decode(call.bigint(2).unwrap_or(0)), || None);
     let write = write_to(table, Command::Insert, source)?;
-    write.route(call.integer(0, write.table().column.width), call.boolean(3) == Some(true))
+    write.route(call.integer(0, write.table.column.width), call.boolean(3) == Some(true))
 }
 
 fn routed_result(call: &Call) -> Result<bool> {
     let table = call.oid(1).filter(|_| call.is_planted()).ok_or(Error::InternalFunction)?;
     let write = write_to(table, Command::Update, || Source::Load)?;
-    call.integer(0, write.table().column.width).map_or(Ok(()), |id| write.confirm(id))?;
+    call.integer(0, write.table.column.width).map_or(Ok(()), |id| write.confirm(id))?;
     Ok(true)
 }

@@ -71,7 +71,7 @@ pub fn compiling(callee: Callee) -> Result<()> {
 fn before_added_call(function: Oid) {
     Extension::with(|extension| {
         if function == extension.copied_row {
-            copy::lift_own_mask();
+            copy::lift(false);
         } else if function == extension.set_last_insert_id {
             frames::note_argument(None);
         }

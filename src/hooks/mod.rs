@@ -23,7 +23,7 @@ use crate::{catalog, statement};
 pub fn install() {
     citus::detect();
     if timescale::is_preloaded() {
-        hooks::stay_in_front::<Engine>(timescale::is_loaded);
+        hooks::stay_in_front::<Engine>();
     }
     if citus::is_loaded() || timescale::is_preloaded() {
         intercept::install(conversion::is_one, conversion::around);
@@ -45,6 +45,7 @@ impl Hooked for Engine {
         unreferenced: frames::note_unreferenced,
         compiling: executor::compiling,
         utility: utility::before,
+        is_behind_another: timescale::is_loaded,
         touched: ddl::touch,
         truncating: truncate::before_table,
         before_commit,

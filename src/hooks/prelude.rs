@@ -10,10 +10,9 @@ use crate::error::Result;
 use crate::pg::catalog::inheritance;
 use crate::pg::hooks::Epilogue;
 use crate::pg::nodes::utility::{
-    AlterSequence, AlterTable, Alteration, ColumnType, CreateTable, CreateTrigger, DropTrigger,
-    RelationName,
+    AlterSequence, AlterTable, Alteration, ColumnType, CreateTable, CreateTrigger, RelationName,
 };
-use crate::pg::{Class, Lock, Oid, Relation, Trigger, Width, catalog};
+use crate::pg::{Class, Lock, Oid, Relation, Width, catalog};
 use crate::schema::{check_owner, locking, triggers};
 use crate::settings;
 
@@ -23,20 +22,17 @@ fn requested_width(column: &ColumnType<'_>, extension: &Extension) -> Option<Wid
 }
 
 pub fn create_table(
-    mut statement: CreateTable<'_>,
+    statement: &mut CreateTable,
     extension: &Extension,
 ) -> Result<Option<Epilogue>> {
-    if statement.is_foreign() {
-        return Ok(None);
-    }
     let mut declared = Vec::new();
     for mut column in statement.column_types() {
         if let Some(width) = requested_width(&column, extension) {
-            column.make_serial(width);
+            column.rename(&[width.serial_name()]);
             declared.push(column.column);
         }
     }
-    let models: Vec<_> = statement.models().filter_map(|name| name.resolve(Lock::Held)).collect();
+    let models = statement.models();
     if declared.is_empty() && models.is_empty() {
         return Ok(None);
     }
@@ -44,7 +40,7 @@ pub fn create_table(
     if !models.is_empty() {
         ddl::catch_up(*extension)?;
     }
-    let (schema, name) = statement.destination();
+    let Some((schema, name)) = statement.destination() else { return Ok(None) };
     // With IF NOT EXISTS the statement succeeds, and the table is not ours to change.
     Ok(catalog::relation_in(schema, &name).is_none().then(|| -> Epilogue {
         Box::new(move || {
@@ -57,8 +53,8 @@ pub fn create_table(
     }))
 }
 
-pub fn alter_table(mut statement: AlterTable<'_>, extension: &Extension) -> Result<()> {
-    let named = statement.table().resolve(Lock::Held).filter(|&it| check_owner(it).is_ok());
+pub fn alter_table(statement: &mut AlterTable, extension: &Extension) -> Result<()> {
+    let named = statement.table().filter(|&it| check_owner(it).is_ok());
     if let Some((table, sequence)) = named.and_then(|it| Some((it, family::counter_of(it)?))) {
         volatile::derive_if_free(sequence)?;
         let is_key = |it: &ColumnType<'_>| family::column_of(table).as_ref() == Some(&it.column);
@@ -66,9 +62,7 @@ pub fn alter_table(mut statement: AlterTable<'_>, extension: &Extension) -> Resu
             // Its type will follow the column's.
             Alteration::ChangeType(column) => is_key(&column),
             // The table may give it up for its parent's.
-            Alteration::Inherit(parent) => {
-                parent.resolve(Lock::Held).and_then(family::counter_of).is_some()
-            }
+            Alteration::Inherit(parent) => parent.find().and_then(family::counter_of).is_some(),
             _ => false,
         };
         if family::is_root(table) && statement.alterations().any(reaches_sequence) {
@@ -96,7 +90,7 @@ pub fn alter_table(mut statement: AlterTable<'_>, extension: &Extension) -> Resu
         match alteration {
             Alteration::AddColumn(mut column) => {
                 if let Some(width) = requested_width(&column, extension).filter(|_| is_table) {
-                    column.make_serial(width);
+                    column.rename(&[width.serial_name()]);
                     // With IF NOT EXISTS, an existing column stays as it is.
                     if !columns.contains(&column.column) {
                         declare(column.column);
@@ -106,7 +100,7 @@ pub fn alter_table(mut statement: AlterTable<'_>, extension: &Extension) -> Resu
             Alteration::ChangeType(mut column) => {
                 reworked.push(column.column.clone());
                 if let Some(width) = requested_width(&column, extension).filter(|_| is_table) {
-                    column.make_integer(width);
+                    column.rename(&["pg_catalog", width.type_name()]);
                     declare(column.column);
                 }
             }
@@ -149,16 +143,16 @@ fn lift_trigger(table: Oid, columns: &[String]) -> Result<()> {
 }
 
 /// A managed table's triggers would clash with those that it is about to get as a partition.
-fn clear_newcomer(parent: Oid, name: RelationName<'_>) -> Result<()> {
+fn clear_newcomer(parent: Oid, name: &RelationName) -> Result<()> {
     let is_managed = |&oid: &Oid| oid != parent && family::is_root(oid) && check_owner(oid).is_ok();
-    let Some(newcomer) = name.resolve(Lock::Held).filter(is_managed) else { return Ok(()) };
+    let Some(newcomer) = name.find().filter(is_managed) else { return Ok(()) };
     // In the statement's own order.
     inheritance::default_partition(parent).and_then(|it| Relation::open(it, Lock::AccessExclusive));
     if let Some(sequence) = family::counter_of(parent).and(family::counter_of(newcomer)) {
         locking::lock_with_sequence(newcomer, sequence);
     }
     if let Some(table) =
-        name.resolve_as_owner(Lock::AccessExclusive).filter(is_managed).and_then(Table::find)
+        name.lock_as_owner(Lock::AccessExclusive).filter(is_managed).and_then(Table::find)
     {
         Counter::settle_truncation(&table, true)?;
         Counter::inspect(&table)?;
@@ -175,13 +169,13 @@ fn save_statistics(table: Oid) -> Result<()> {
     Ok(())
 }
 
-pub fn alter_sequence(statement: &AlterSequence<'_>) -> Result<()> {
+pub fn alter_sequence(statement: &AlterSequence) -> Result<()> {
     // The statement itself refuses any other.
     let is_own = |&oid: &Oid| {
         catalog::relation(oid).is_some_and(|it| !it.belongs_to_other_session())
             && catalog::owns_relation(oid)
     };
-    let sequence = statement.name.resolve(Lock::Held).filter(is_own);
+    let sequence = Some(statement.sequence).filter(is_own);
     let Some((sequence, table)) = sequence.and_then(|it| Some((it, family::counting_with(it)?)))
     else {
         return Ok(());
@@ -197,29 +191,14 @@ pub fn alter_sequence(statement: &AlterSequence<'_>) -> Result<()> {
     save_statistics(table)
 }
 
-/// A tool that makes a table anew repeats its triggers, which the table may have by then.
-fn repeated(statement: &CreateTrigger<'_>, extension: &Extension) -> Option<(Oid, Trigger)> {
-    let (table, function, name) =
-        (statement.table().resolve(Lock::Held)?, statement.function(), statement.name());
+/// A tool that makes a table anew repeats its triggers, which the table may have by then. Returns
+/// false if there is nothing to do: a partition's copy cannot be replaced.
+pub fn create_trigger(statement: &mut CreateTrigger, extension: &Extension) -> bool {
+    let Some((table, name, function)) = statement.identity() else { return true };
     let mut ours = extension.triggers_on(table).into_iter().map(|(_, it)| it);
-    Some((table, ours.find(|it| it.function == function && it.name == name)?))
-}
-
-/// A partition's copy cannot be replaced, so there is nothing to do.
-pub fn repeats_inherited_trigger(statement: &CreateTrigger<'_>, extension: &Extension) -> bool {
-    repeated(statement, extension)
-        .is_some_and(|(table, it)| it.is_clone && check_owner(table).is_ok())
-}
-
-pub fn create_trigger(mut statement: CreateTrigger<'_>, extension: &Extension) {
-    if repeated(&statement, extension).is_some() {
-        statement.allow_replacing();
-    }
-}
-
-/// The first of ours to be dropped takes the others with it, and a tool will go on to name those.
-pub fn drop_trigger(mut statement: DropTrigger<'_>) {
-    if statement.name().is_some_and(|name| triggers::is_own_name(&name)) {
-        statement.allow_missing();
-    }
+    let Some(repeated) = ours.find(|it| it.function == function && it.name == name) else {
+        return true;
+    };
+    statement.allow_replacing();
+    !repeated.is_clone || check_owner(table).is_err()
 }

@@ -11,9 +11,9 @@ use autoinc_rules::Source;
 use super::{distributed, truncate};
 use crate::catalog::{Role, Table};
 use crate::error::{Error, Result};
-use crate::pg::executor::tap::{Firer, Listener};
+use crate::pg::executor::tap::Listener;
 use crate::pg::{Call, TriggerCall, Value, sql_functions, tap};
-use crate::statement::write::{Way, Write};
+use crate::statement::write::Write;
 use crate::statement::{copy, frames};
 
 sql_functions!(assign_id, follow_update, reset_counter, begin_row, row_written);
@@ -34,21 +34,13 @@ fn assign_id(call: &Call) -> Result<Value> {
     let (trigger, table) = fired_as(call, Role::Assign)?;
     let Some(table) = table else { return Ok(trigger.row()) };
     let given = trigger.id(table.column);
-    let assigned = match Firer::of(&trigger) {
-        Some(firer) if firer.listener().expects_row() => firer.listener().reaches_trigger(given)?,
-        // An update is moving the row from another partition, and an update never generates.
-        Some(firer) => {
-            given.map_or(Ok(()), |id| firer.listener().updates(firer.old_id(), id))?;
-            None
+    let assigned = tap::pass_on(&trigger, given).unwrap_or_else(|| {
+        copy::lift_masks();
+        match frames::find_write(|it| it.table.root == table.root && it.expects_row()) {
+            Some(write) => write.reaches_trigger(given),
+            None => on_its_own(&table, |write| write.reaches_trigger(given)),
         }
-        None => {
-            copy::lift_masks();
-            match frames::find_write(|it| it.table().root == table.root && it.expects_row()) {
-                Some(write) => write.reaches_trigger(given)?,
-                None => on_its_own(&table, |write| write.reaches_trigger(given))?,
-            }
-        }
-    };
+    })?;
     Ok(assigned.map_or_else(|| trigger.row(), |id| trigger.row_with(table.column, id)))
 }
 
@@ -64,7 +56,7 @@ fn follow_update(call: &Call) -> Result<()> {
 
 /// Treats one row as a statement.
 fn on_its_own<T>(table: &Rc<Table>, row: impl FnOnce(&Write) -> Result<T>) -> Result<T> {
-    let write = Write::new(Rc::clone(table), Way::Trigger, Source::Values { rows: 1 });
+    let write = Write::new(Rc::clone(table), Source::Values { rows: 1 }, false);
     let result = row(&write)?;
     write.end().map(|_| result)
 }

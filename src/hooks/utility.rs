@@ -4,13 +4,12 @@ use super::{copy, ddl, prelude, truncate};
 use crate::catalog::{Extension, Table, family};
 use crate::error::Result;
 use crate::neighbours::{citus, pglogical};
-use crate::pg::hooks::{Epilogue, Object, Pending, Verdict};
-use crate::pg::nodes::utility::Utility;
-use crate::pg::{Lock, catalog, session};
+use crate::pg::hooks::{Epilogue, Object, Verdict};
+use crate::pg::{Lock, Utility, catalog, session};
 use crate::schema::{counter, locking, triggers};
 use crate::statement::{self, insert_id};
 
-pub fn before(Pending { statement, is_step }: Pending<'_>) -> Result<Verdict> {
+pub fn before(statement: Utility<'_>, is_step: bool) -> Result<Verdict> {
     statement::copy::lift_masks();
     if let Utility::DiscardAll = statement {
         return Ok(Verdict::Run(Some(Box::new(|| {
@@ -37,24 +36,23 @@ pub fn before(Pending { statement, is_step }: Pending<'_>) -> Result<Verdict> {
 fn before_ddl(statement: Utility<'_>, is_step: bool, extension: Extension) -> Result<Verdict> {
     let is_whole = ddl::begin(extension, is_step);
     let end = move || if is_whole { ddl::end() } else { Ok(()) };
-    let mut epilogue: Option<Epilogue> = None;
+    let (mut epilogue, mut is_due) = (None::<Epilogue>, true);
     match statement {
         Utility::CreateTable(statement) => epilogue = prelude::create_table(statement, &extension)?,
         Utility::AlterTable(statement) => prelude::alter_table(statement, &extension)?,
         Utility::AlterSequence(statement) if !is_step => prelude::alter_sequence(&statement)?,
-        Utility::CreateTrigger(statement)
-            if prelude::repeats_inherited_trigger(&statement, &extension) =>
-        {
-            return end().map(|()| Verdict::Done(None));
+        Utility::CreateTrigger(statement) => {
+            is_due = prelude::create_trigger(statement, &extension)
         }
-        Utility::CreateTrigger(statement) => prelude::create_trigger(statement, &extension),
         // Attaching a partition's index may make its parent's valid, and no hook tells of that.
-        Utility::AlterIndex(name) => {
-            name.resolve(Lock::Held).into_iter().map(Object::Relation).for_each(ddl::touch)
-        }
-        Utility::DropTrigger(statement) => prelude::drop_trigger(statement),
+        Utility::AlterIndex(index) => ddl::touch(Object::Relation(index)),
+        // The first of ours to be dropped takes the others with it, and a tool will go on to name those.
+        Utility::DropTrigger(name, if_exists) => *if_exists |= triggers::is_own_name(&name),
         Utility::Install => epilogue = Some(Box::new(after_install)),
         _ => {}
+    }
+    if !is_due {
+        return end().map(|()| Verdict::Done(None));
     }
     Ok(Verdict::Run(Some(Box::new(move || {
         epilogue.map_or(Ok(()), |epilogue| epilogue())?;

@@ -24,10 +24,14 @@ pub use self::catalog::{AsOf, Class, Kind, Moment, Persistence, RelationFacts, S
 pub use self::executor::execution::{Execution, Writer};
 pub use self::executor::failure::Failure;
 pub use self::executor::row::IdColumn;
+use self::executor::target::Target;
 pub use self::executor::trigger::TriggerCall;
 pub use self::executor::{relay, tap};
 use self::ffi::{bare, wrap_unsafe};
-pub use self::nodes::query::{Command, Query, RowCount};
+pub use self::nodes::query::{Command, Query};
+pub use self::nodes::rows::RowCount;
+pub use self::nodes::utility::Utility;
+use self::nodes::{Link, Node, Stage, field};
 pub use self::storage::scan::Rows;
 pub use self::storage::sequence::Page;
 pub use self::storage::shmem;

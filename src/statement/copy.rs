@@ -11,30 +11,21 @@ use std::rc::Rc;
 use autoinc_rules::Source;
 
 use super::frames;
-use super::write::{Way, Write};
+use super::write::Write;
 use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
-use crate::pg::executor::copy::{DefaultFlags, Flags};
+use crate::pg::executor::copy::Mask;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::{
-    Class, ColumnDefault, Generation, IdColumn, LocalRefCell, Relation, Writer, catalog,
-};
-
-struct Mask {
-    flags: Flags,
-    /// The column whose default is hidden, and what it had.
-    default: Option<(IdColumn, DefaultFlags)>,
-    hides_trigger: bool,
-}
+use crate::pg::{Class, ColumnDefault, Generation, LocalRefCell, Relation, Writer, catalog};
 
 static MASK: LocalRefCell<Option<Mask>> = LocalRefCell::new(None);
-static MASKED_PARTITIONS: LocalRefCell<Vec<Flags>> = LocalRefCell::new(Vec::new());
+static PARTITIONS: LocalRefCell<Vec<Mask>> = LocalRefCell::new(Vec::new());
 
 /// Opening more than these would cost a short `COPY` more than batches save a long one.
 const MOST_MASKED_PARTITIONS: usize = 256;
 
 /// Adds a write to the statement's frame, and prepares the way to it.
-pub fn begin(statement: &mut CopyFrom<'_>, table: Rc<Table>, extension: &Extension) {
+pub fn begin(statement: &mut CopyFrom, table: Rc<Table>, extension: &Extension) {
     // For a user who may not make the call, our trigger sees the rows first.
     let function = extension.copied_row;
     let schema = catalog::name(Class::Schema, catalog::schema_of_function(function));
@@ -50,24 +41,14 @@ pub fn begin(statement: &mut CopyFrom<'_>, table: Rc<Table>, extension: &Extensi
         && draws_by_default(&table);
     let hides_trigger =
         name.is_some() && !shape.has_users_before_trigger && !shape.lacks_assign_trigger;
-    if let Some(flags) = Flags::open(table.oid) {
-        let hide = |column| (column, flags.set_default(column, DefaultFlags::default()));
-        let default = hides_default.then(|| hide(table.column));
-        MASK.replace(Some(Mask { flags, default, hides_trigger }));
-        renew_mask();
-    }
+    MASK.replace(Mask::new(table.oid, hides_default.then_some(table.column), hides_trigger));
     if hides_trigger && shape.partitions.len() <= MOST_MASKED_PARTITIONS {
         let ours = extension.trigger(Role::Assign);
-        for flags in shape.partitions.iter().filter_map(|&partition| Flags::open_if_free(partition))
-        {
-            // An invalidation makes the entry anew, with its flag set.
-            if flags.has_only_before_insert_row(ours) {
-                flags.set_before_insert_row(false);
-                MASKED_PARTITIONS.borrow_mut().push(flags);
-            }
-        }
+        PARTITIONS.replace(
+            shape.partitions.iter().filter_map(|&it| Mask::of_partition(it, ours)).collect(),
+        );
     }
-    frames::add(Write::new(table, Way::Copy, Source::Load));
+    frames::add(Write::new(table, Source::Load, true));
 }
 
 /// False if the user has given the column another default.
@@ -79,56 +60,33 @@ fn draws_by_default(table: &Table) -> bool {
     })
 }
 
-/// The cache entry may have been rebuilt.
-#[inline]
+/// The table's cache entry may have been rebuilt.
 pub fn renew_mask() {
-    if let Some(mask) = &*MASK.borrow() {
-        if let Some((column, _)) = mask.default {
-            mask.flags.set_default(column, DefaultFlags::default());
-        }
-        if mask.hides_trigger {
-            mask.flags.set_before_insert_row(false);
-        }
-    }
+    MASK.borrow().iter().for_each(Mask::renew);
 }
 
-/// For the end of the `COPY`, and for any statement that begins before that. `COPY` may then draw from the
-/// sequence and fire the trigger, which gives no id twice.
-#[inline]
+/// For the end of the `COPY`, and for any statement that begins before that. `COPY` may then draw
+/// from the sequence and fire the trigger, which gives no id twice.
+#[inline(always)]
 pub fn lift_masks() {
-    #[cold]
-    fn lift_all() {
-        lift_own_mask();
-        MASKED_PARTITIONS.take().iter().for_each(|flags| flags.set_before_insert_row(true));
-    }
-    if MASK.borrow().is_some() || !MASKED_PARTITIONS.borrow().is_empty() {
-        lift_all();
+    if MASK.borrow().is_some() || !PARTITIONS.borrow().is_empty() {
+        lift(true);
     }
 }
 
-/// `COPY` compiles our call when it has read what it needs of the table itself.
+/// `COPY` compiles our call when it has read what it needs of the table itself, but not of its
+/// `partitions`.
 #[cold]
-pub fn lift_own_mask() {
-    let mask = MASK.borrow_mut().take();
-    if let Some(mask) = mask {
-        if let Some((column, before)) = mask.default {
-            mask.flags.set_default(column, before);
-        }
-        if mask.hides_trigger {
-            mask.flags.set_before_insert_row(true);
-        }
-    }
+pub fn lift(partitions: bool) {
+    drop((MASK.take(), partitions.then(|| PARTITIONS.take())));
 }
 
 /// The `WHERE` clause has let a row in.
-#[inline]
 pub fn row_read(writer: Writer<'_>) -> Result<()> {
-    if writer.feed_copied_row()? { Ok(()) } else { first_row_read(writer) }
-}
-
-#[cold]
-fn first_row_read(writer: Writer<'_>) -> Result<()> {
-    let write = frames::find_write(|it| it.way() == Way::Copy).ok_or(Error::InternalFunction)?;
-    Extension::with(|extension| write.listen_to(writer, frames::innermost(), extension));
-    writer.feed_copied_row().map(drop)
+    while !writer.feed_copied_row()? {
+        let write = frames::find_write(|_| true).zip(Extension::get());
+        let (write, extension) = write.ok_or(Error::InternalFunction)?;
+        write.listen_to(writer, frames::innermost(), &extension);
+    }
+    Ok(())
 }

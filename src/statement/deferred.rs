@@ -23,7 +23,7 @@ static UNCHECKED: LocalRefCell<Vec<Unchecked>> = LocalRefCell::new(Vec::new());
 #[inline(never)]
 pub(super) fn note(write: Rc<Write>) {
     let mut unchecked = UNCHECKED.borrow_mut();
-    unchecked.retain(|other| other.write.table().oid != write.table().oid);
+    unchecked.retain(|other| other.write.table.oid != write.table.oid);
     unchecked.push(Unchecked { write, before: insert_id::of_session(), has_failed: false });
 }
 
@@ -31,7 +31,7 @@ pub(super) fn note(write: Rc<Write>) {
 pub(super) fn blame(table: &CStr) {
     let Ok(mut unchecked) = UNCHECKED.try_borrow_mut() else { return };
     let may_hold_row = |it: &&mut Unchecked| {
-        it.write.table().is_partitioned || it.write.table().own_name.as_c_str() == table
+        it.write.table.is_partitioned || it.write.table.own_name.as_c_str() == table
     };
     if let Some(latest) = unchecked.iter_mut().rfind(may_hold_row) {
         latest.has_failed = true;

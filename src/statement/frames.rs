@@ -10,7 +10,7 @@ use autoinc_rules::Source;
 use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 
 use super::insert_id::Depth;
-use super::write::{Way, Write};
+use super::write::Write;
 use super::{deferred, insert_id};
 use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
@@ -83,11 +83,12 @@ pub fn note_inserts() {
 pub fn listen(execution: Execution<'_>) {
     let Some(extension) = Extension::get() else { return };
     for writer in execution.writers() {
-        let Some((command, table)) = writer.command().zip(Table::find(writer.table())) else {
+        let Some((command, table)) = writer.command().zip(Table::find(writer.root().table()))
+        else {
             continue;
         };
         if writer.leaves_alone(table.column) {
-            writer.skip_update_trigger(extension.trigger(Role::Follow));
+            writer.root().skip_update_trigger(extension.trigger(Role::Follow));
         } else if writer.is_taken_over && !table.is_root() {
             // A statement names a hypertable's chunk. That is left to its triggers.
         } else if command == Command::Update || table.is_active() {
@@ -95,8 +96,7 @@ pub fn listen(execution: Execution<'_>) {
                 Command::Insert => source(writer.row_count(), || writer.unnested_rows()),
                 _ => Source::Load,
             };
-            let write = add(Write::new(table, Way::Plan(command), source));
-            write.listen_to(writer, innermost(), &extension);
+            add(Write::new(table, source, false)).listen_to(writer, innermost(), &extension);
         }
     }
 }
@@ -198,15 +198,17 @@ fn end_with_ids(first: usize, argument: Option<i64>, tells_driver: bool) -> Resu
     // Of several writes the last counts, with its table's sequence.
     let (mut generated, mut inserted, mut unused): (Option<(Oid, i64)>, _, _) = (None, None, None);
     for write in (first..).map_while(write_at) {
-        let (ids, sequence) = (write.end()?, write.table().sequence);
+        let (ids, sequence) = (write.end()?, write.table.sequence);
         if let Some(id) = ids.first_generated {
             // Triggers and the like may have drawn from other sequences since the first row.
             insert_id::note_generated(sequence, id)?;
             generated = Some((sequence, id));
         }
-        inserted = ids.last_inserted.map(|id| (sequence, id)).or(inserted);
-        unused = write.inserts().then_some((sequence, 0)).or(unused);
-        if write.is_unchecked() {
+        if ids.inserts {
+            (inserted, unused) =
+                (ids.last_stored.map(|id| (sequence, id)).or(inserted), Some((sequence, 0)));
+        }
+        if ids.is_unchecked {
             deferred::note(write);
         }
     }

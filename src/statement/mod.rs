@@ -8,5 +8,4 @@ pub mod deferred;
 pub mod frames;
 pub mod insert_id;
 pub mod pooler;
-mod trail;
 pub mod write;

@@ -11,7 +11,9 @@
 mod counter;
 mod grid;
 mod statement;
+mod trail;
 
 pub use counter::{Counter, Custody, SharedCounter};
 pub use grid::Grid;
 pub use statement::{Exhausted, LockMode, Mark, Outcome, Source, Statement};
+pub use trail::Trail;

@@ -151,6 +151,18 @@ impl Statement {
         self.mode == LockMode::Partitioned
     }
 
+    /// Whether a row has an id but no outcome yet.
+    #[inline]
+    pub fn has_row(&self) -> bool {
+        self.row.is_some()
+    }
+
+    /// That row's id, if it is being updated.
+    #[inline]
+    pub fn updated_id(&self) -> Option<i64> {
+        self.row.filter(|row| row.origin == Origin::Updated).map(|row| row.id)
+    }
+
     /// The first generated id that was stored: the statement's last-insert id.
     pub fn first_stored(&self) -> Option<i64> {
         self.first_stored

@@ -3,11 +3,10 @@
 use std::ffi::{CStr, c_char};
 use std::ptr;
 
-use pgrx::pg_sys::{self, Node};
+use pgrx::pg_sys;
 
 use super::tables::{ATTRDEF, ATTRDEF_BY_TABLE, ATTRDEF_WHOLE, ATTRIBUTE, INDEX, INDEX_BY_TABLE};
-use crate::pg::nodes::{Stage, downcast, expression};
-use crate::pg::{AsOf, Oid, Width, nodes, text};
+use crate::pg::{AsOf, Link, Oid, Stage, Width, nodes, text};
 
 const ADRELID: u32 = 2;
 const ADBIN: u32 = 4;
@@ -63,23 +62,19 @@ pub fn default_of(table: Oid, column: i16, as_of: AsOf) -> ColumnDefault {
     let stored = ATTRDEF_BY_TABLE.scan(as_of, &[(ADRELID, table)], |row| unsafe {
         (row.adnum == column).then(|| row.text(ADBIN))?
     });
-    let Some(&stored) = stored.first() else { return ColumnDefault::Absent };
-    // SAFETY: As above.
-    unsafe {
-        let default = pg_sys::stringToNode(stored).cast();
-        let by_name = || {
-            let (call, argument) = expression::sequence_call(&default)?;
-            let (cast, name) = expression::call(argument)?;
-            let functions = [call.funcid, cast.funcid].map(Oid::to_u32);
-            (functions == [pg_sys::F_NEXTVAL, pg_sys::F_REGCLASS]).then_some(())?;
-            let mut name = name_in(*expression::without_casts(name))?;
-            let (sequence, own_schema) = (name.pop()?, super::relation(table)?.schema);
-            let schema = name.pop().map_or(Some(own_schema), |it| super::schema_named(&it))?;
-            super::relation_in(schema, &sequence).map(ColumnDefault::NextvalByName)
-        };
-        let bound = expression::nextval_call(&default).map(|(oid, _)| ColumnDefault::Nextval(oid));
-        bound.or_else(by_name).unwrap_or(ColumnDefault::Other)
-    }
+    let Some(default) = stored.first().map(|&it| Link(it).to_tree()) else {
+        return ColumnDefault::Absent;
+    };
+    let by_name = || {
+        let (_, argument) =
+            default.sequence_call().filter(|it| it.0.funcid.to_u32() == pg_sys::F_NEXTVAL)?;
+        let mut name = name_in(argument.argument_of(pg_sys::F_REGCLASS)?.without_casts())?;
+        let (sequence, own_schema) = (name.pop()?, super::relation(table)?.schema);
+        let schema = name.pop().map_or(Some(own_schema), |it| super::schema_named(&it))?;
+        super::relation_in(schema, &sequence).map(ColumnDefault::NextvalByName)
+    };
+    let bound = default.nextval_call().map(|(oid, _)| ColumnDefault::Nextval(oid));
+    bound.or_else(by_name).unwrap_or(ColumnDefault::Other)
 }
 
 /// The table and column that a row of `pg_attrdef` is the default of.
@@ -111,14 +106,8 @@ pub fn defaults_naming(relations: &[Oid], as_of: AsOf) -> Vec<(Oid, i16)> {
             unqualified => !unqualified.is_empty(),
         })
     };
-    // SAFETY: The text is an expression's, and the test only takes notes.
-    let mentions = |stored: *mut c_char| unsafe {
-        let mut all = Vec::new();
-        nodes::any(pg_sys::stringToNode(stored).cast(), Stage::Analyzed, |node| {
-            all.push(node);
-            false
-        });
-        all.into_iter().filter_map(|node| name_in(node)).any(is_meant)
+    let mentions = |stored| {
+        Link(stored).to_tree().any(Stage::Analyzed, |node| name_in(node).is_some_and(is_meant))
     };
     suspects
         .into_iter()
@@ -128,21 +117,14 @@ pub fn defaults_naming(relations: &[Oid], as_of: AsOf) -> Vec<(Oid, i16)> {
 }
 
 /// The parts of the name that a constant string spells.
-///
-/// # Safety
-/// `value` is an expression.
-unsafe fn name_in(value: *mut Node) -> Option<Vec<String>> {
+fn name_in(value: &Link) -> Option<Vec<String>> {
+    let (string, mut parts) = (value.constant()?, ptr::null_mut());
     // SAFETY: Both types are stored as `text`. The parts point into its copy.
-    unsafe {
-        let is_string = |it: &&pg_sys::Const| {
-            !it.constisnull && matches!(it.consttype, pg_sys::TEXTOID | pg_sys::VARCHAROID)
-        };
-        let string = downcast::<pg_sys::Const>(&value).filter(is_string)?.constvalue;
-        let (string, mut parts) = (pg_sys::text_to_cstring(string.cast_mut_ptr()), ptr::null_mut());
-        pg_sys::SplitIdentifierString(string, b'.' as c_char, &mut parts).then(|| {
-            nodes::pointers::<c_char>(&parts).iter().map(|&part| text::from_server(part)).collect()
-        })
-    }
+    matches!(value.result_type(), pg_sys::TEXTOID | pg_sys::VARCHAROID).then(|| unsafe {
+        let string = pg_sys::text_to_cstring(string.cast_mut_ptr());
+        let is_name = pg_sys::SplitIdentifierString(string, b'.' as c_char, &mut parts);
+        is_name.then(|| nodes::cells(&parts).iter().filter_map(Link::string).collect())
+    })?
 }
 
 /// A valid index over all of a table's rows.

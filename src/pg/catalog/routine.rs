@@ -3,12 +3,11 @@
 use std::ffi::{CStr, c_char};
 
 use pgrx::pg_sys::SysCacheIdentifier::PROCOID;
-use pgrx::pg_sys::{self, CmdType, Node, NodeTag};
+use pgrx::pg_sys::{self, CmdType, NodeTag};
 
 use super::lookup::with_cached;
 use super::tables::LANGUAGE_WHOLE;
-use crate::pg::nodes::{Stage, downcast};
-use crate::pg::{AsOf, Oid, entry, ffi, nodes, text};
+use crate::pg::{AsOf, Link, Oid, Stage, entry, ffi, field, text};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum RoutineKind {
@@ -129,37 +128,25 @@ impl Routine {
 
     /// For one in SQL: whether it is all plain `SELECT`s, none of which passes an argument to `function`,
     /// or to another of that `name`.
-    pub fn only_selects_without(self, function: Oid, name: &CStr) -> bool {
-        // SAFETY: The fields hold a tree as text, and SQL. The tests only read nodes, whose tags say what
-        // they are. A function's name is a list of strings.
-        unsafe {
-            if let Some(body) = self.field(pg_sys::Anum_pg_proc_prosqlbody) {
-                return !nodes::any(pg_sys::stringToNode(body).cast(), Stage::Analyzed, |node| {
-                    downcast::<pg_sys::Query>(&node)
-                        .is_some_and(|it| it.commandType != CmdType::CMD_SELECT)
-                        || downcast::<pg_sys::FuncExpr>(&node)
-                            .is_some_and(|it| it.funcid == function)
-                });
-            }
-            let does_more = |node: *mut Node| {
-                use NodeTag::{T_DeleteStmt, T_InsertStmt, T_MergeStmt, T_UpdateStmt};
-                let call = downcast::<pg_sys::FuncCall>(&node).filter(|it| !it.args.is_null());
-                let called =
-                    call.and_then(|it| nodes::items::<pg_sys::String>(&it.funcname).next_back());
-                matches!(
-                    nodes::tag(node),
-                    Some(T_InsertStmt | T_UpdateStmt | T_DeleteStmt | T_MergeStmt)
-                ) || called.is_some_and(|it| CStr::from_ptr(it.sval) == name)
-            };
-            self.field(pg_sys::Anum_pg_proc_prosrc).and_then(|source| parse(source)).is_some_and(
-                |all| {
-                    nodes::items::<pg_sys::RawStmt>(&all).all(|it| {
-                        nodes::tag(it.stmt) == Some(NodeTag::T_SelectStmt)
-                            && !nodes::any(it.stmt, Stage::Raw, does_more)
-                    })
-                },
-            )
+    pub fn only_selects_without(self, function: Oid, name: &str) -> bool {
+        use NodeTag::{T_DeleteStmt, T_InsertStmt, T_MergeStmt, T_SelectStmt, T_UpdateStmt};
+        if let Some(body) = self.field(pg_sys::Anum_pg_proc_prosqlbody) {
+            return !Link(body).to_tree().any(Stage::Analyzed, |node| {
+                node.cast::<pg_sys::Query>().is_some_and(|it| it.commandType != CmdType::CMD_SELECT)
+                    || node.cast::<pg_sys::FuncExpr>().is_some_and(|it| it.funcid == function)
+            });
         }
+        let does_more = |node: &Link| {
+            let call = node.cast::<pg_sys::FuncCall>().filter(|it| !it.args.is_null());
+            matches!(node.tag(), Some(T_InsertStmt | T_UpdateStmt | T_DeleteStmt | T_MergeStmt))
+                || call.and_then(|it| field!(it.funcname).last_string()).as_deref() == Some(name)
+        };
+        let selects = |it: &Link| it.tag() == Some(T_SelectStmt) && !it.any(Stage::Raw, does_more);
+        // SAFETY: It is a C string.
+        let parsed = self.field(pg_sys::Anum_pg_proc_prosrc).and_then(|it| unsafe { parse(it) });
+        parsed.is_some_and(|all| {
+            Link(all).items::<pg_sys::RawStmt>().all(|it| selects(field!(it.stmt)))
+        })
     }
 
     /// A copy of a field that is stored as `text` is.

@@ -42,6 +42,10 @@ impl Width {
         }
     }
 
+    pub fn serial_name(self) -> &'static str {
+        ["smallserial", "serial", "bigserial"][self as usize]
+    }
+
     pub(in crate::pg) fn decode(self, datum: Datum) -> i64 {
         const { assert!(size_of::<Datum>() == 8, "bigint must be passed by value") };
         match self {

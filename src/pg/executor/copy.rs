@@ -1,11 +1,11 @@
 //! A running `COPY FROM`, and what it reads of its table.
 
 use std::ffi::c_char;
-use std::mem::ManuallyDrop;
+use std::mem::{self, ManuallyDrop};
 use std::ptr::NonNull;
-use std::slice;
 
 use super::failure::running_copy;
+use super::row;
 use crate::pg::storage::lock::RelationLock;
 use crate::pg::{
     Call, Firing, IdColumn, Lock, Oid, Relation, ResourceOwner, Writer, bare, compat, wrap_unsafe,
@@ -22,69 +22,74 @@ wrap_unsafe! {
     };
 }
 
-/// A table's entry in this backend's relation cache, whose flags can be turned off and on.
+/// Hides a column's default, or the BEFORE INSERT triggers, in a table's entry in this backend's
+/// relation cache, until it is dropped. It only turns off the flags that make their readers look.
 ///
 /// The entry is open for the whole transaction, so it can be closed from any subtransaction.
-pub struct Flags(ManuallyDrop<Relation>);
+pub struct Mask {
+    table: ManuallyDrop<Relation>,
+    /// The column, whether it had a default, and what kind of identity it was.
+    default: Option<(IdColumn, (bool, c_char))>,
+    hides_triggers: bool,
+}
 
-/// Whether a column has a default, and whether it is an identity column.
-#[derive(Clone, Copy, Default)]
-pub struct DefaultFlags(bool, c_char);
-
-impl Flags {
+impl Mask {
     /// The caller holds a lock on the table.
-    pub fn open(table: Oid) -> Option<Self> {
-        ResourceOwner::transaction()
-            .run(|| Relation::reopen(table))
-            .map(ManuallyDrop::new)
-            .map(Self)
+    pub fn new(table: Oid, column: Option<IdColumn>, hides_triggers: bool) -> Option<Self> {
+        let table =
+            ManuallyDrop::new(ResourceOwner::transaction().run(|| Relation::reopen(table))?);
+        let mut mask = Self { table, default: None, hides_triggers };
+        mask.default = column.map(|column| (column, mask.set_default(column, (false, 0))));
+        mask.set_triggers(false);
+        Some(mask)
     }
 
-    /// For a partition that the caller keeps from being dropped, by a lock on its parent. It takes no lasting
-    /// lock, since no row may go there.
-    pub fn open_if_free(partition: Oid) -> Option<Self> {
-        RelationLock::try_acquire(partition, Lock::AccessShare)
-            .and_then(|_lock| Self::open(partition))
+    /// For a partition whose only BEFORE INSERT trigger calls `function`. The caller keeps it from
+    /// being dropped, by a lock on its parent. It gets no lasting lock, since no row may go there.
+    pub fn of_partition(partition: Oid, function: Oid) -> Option<Self> {
+        let _lock = RelationLock::try_acquire(partition, Lock::AccessShare)?;
+        // SAFETY: The relation is open, and no catalog is read meanwhile.
+        let is_alone = Relation::reopen(partition).is_some_and(|it| unsafe {
+            let triggers = row::triggers(it.data().trigdesc).iter();
+            let mut before =
+                triggers.filter(|it| Firing(it.tgtype as u32).includes(Firing::BEFORE_INSERT_ROW));
+            before.clone().next().is_some() && before.all(|it| it.tgfoid == function)
+        });
+        is_alone.then(|| Self::new(partition, None, true))?
     }
 
-    /// Whether no other function's trigger fires before a row is inserted.
-    pub fn has_only_before_insert_row(&self, function: Oid) -> bool {
-        // SAFETY: The array has the length that the descriptor gives, and no catalog is read meanwhile.
-        let triggers = unsafe {
-            let all = self.0.data().trigdesc.as_ref();
-            all.map_or(&[][..], |it| slice::from_raw_parts(it.triggers, it.numtriggers as usize))
+    /// An invalidation makes the entry anew, with its flags set.
+    pub fn renew(&self) {
+        self.default.map(|(column, _)| self.set_default(column, (false, 0)));
+        self.set_triggers(false);
+    }
+
+    /// Returns what the flags were.
+    fn set_default(&self, column: IdColumn, flags: (bool, c_char)) -> (bool, c_char) {
+        let columns = self.table.data().rd_att;
+        // SAFETY: The entry is open, and private to this backend.
+        let it = unsafe {
+            assert!(i32::from(column.number) <= (*columns).natts, "no such column");
+            &mut *compat::attribute(columns, column.index())
         };
-        let mut before = triggers
-            .iter()
-            .filter(|it| Firing(it.tgtype as u32).includes(Firing::BEFORE_INSERT_ROW));
-        before.clone().next().is_some() && before.all(|it| it.tgfoid == function)
+        (mem::replace(&mut it.atthasdef, flags.0), mem::replace(&mut it.attidentity, flags.1))
     }
 
-    /// Returns what they were.
-    pub fn set_default(&self, column: IdColumn, flags: DefaultFlags) -> DefaultFlags {
-        // SAFETY: The entry is open and private to this backend. The flags only make their readers
-        // skip data that stays in place.
-        unsafe {
-            let descriptor = self.0.data().rd_att;
-            assert!(i32::from(column.number) <= (*descriptor).natts, "no such column");
-            let attribute = &mut *compat::attribute(descriptor, column.index());
-            let before = DefaultFlags(attribute.atthasdef, attribute.attidentity);
-            DefaultFlags(attribute.atthasdef, attribute.attidentity) = flags;
-            before
-        }
-    }
-
-    pub fn set_before_insert_row(&self, has_triggers: bool) {
+    fn set_triggers(&self, are_shown: bool) {
         // SAFETY: As above.
-        if let Some(triggers) = unsafe { self.0.data().trigdesc.as_mut() } {
-            triggers.trig_insert_before_row = has_triggers;
+        if let Some(triggers) = unsafe { self.table.data().trigdesc.as_mut() }
+            && self.hides_triggers
+        {
+            triggers.trig_insert_before_row = are_shown;
         }
     }
 }
 
-impl Drop for Flags {
+impl Drop for Mask {
     fn drop(&mut self) {
+        self.default.map(|(column, flags)| self.set_default(column, flags));
+        self.set_triggers(true);
         // SAFETY: We opened it under that resource owner. An abort tells us before it releases it.
-        ResourceOwner::transaction().run(|| unsafe { bare::RelationClose(self.0.as_ptr()) });
+        ResourceOwner::transaction().run(|| unsafe { bare::RelationClose(self.table.as_ptr()) });
     }
 }

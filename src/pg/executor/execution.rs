@@ -1,16 +1,20 @@
 //! A statement in the executor, and its nodes that write.
 
+use std::ffi::CStr;
 use std::marker::PhantomData;
+use std::ptr;
 
-use pgrx::pg_sys::{self, NodeTag};
+use pgrx::pg_sys::{self, CmdType, ModifyTableState, NodeTag, RangeTblEntry, TargetEntry};
 
-use crate::pg::executor::unnest;
-use crate::pg::nodes::plant::PlantedCall;
-use crate::pg::nodes::{downcast, expression, fixed, items, pointers};
-use crate::pg::{Command, IdColumn, Oid, Query, RowCount, nodes, text};
+use crate::pg::nodes::plant::Plan;
+use crate::pg::nodes::{cells, rows};
+use crate::pg::{
+    Command, IdColumn, Link, Lock, Node, Oid, Query, RowCount, Target, field, memory, text,
+    wrap_unsafe,
+};
 
 /// The name of the memory that [`Execution::plan_anew`] plans in.
-const OWN_PLAN: &std::ffi::CStr = c"innodb_autoinc plan";
+const OWN_PLAN: &CStr = c"innodb_autoinc plan";
 
 #[derive(Clone, Copy)]
 pub struct Execution<'a>(*mut pg_sys::QueryDesc, PhantomData<&'a ()>);
@@ -18,14 +22,16 @@ pub struct Execution<'a>(*mut pg_sys::QueryDesc, PhantomData<&'a ()>);
 impl<'a> Execution<'a> {
     /// # Safety
     /// `query` is valid for `'a`.
-    #[inline]
     pub(in crate::pg) unsafe fn new(query: *mut pg_sys::QueryDesc) -> Self {
         Self(query, PhantomData)
     }
 
-    fn plan(self) -> &'a pg_sys::PlannedStmt {
-        // SAFETY: A query has its plan.
-        unsafe { &*(*self.0).plannedstmt }
+    // SAFETY: A query has its plan. It has its executor's state once it has been started.
+    wrap_unsafe! {
+        pub fn plan(self) -> &'a Plan = &*(*self.0).plannedstmt.cast();
+        /// [`Writer::unnested_rows`] for an insert's `SELECT` that runs on its own.
+        pub fn unnested_rows(self) -> Option<u32> =
+            rows::count_unnested(self.plan().planTree, (*self.0).estate.as_mut()?);
     }
 
     /// `None` for a `SELECT` and a `DELETE`.
@@ -34,9 +40,13 @@ impl<'a> Execution<'a> {
     }
 
     /// Whether it may insert or update rows.
-    #[inline]
     pub fn may_store(self) -> bool {
         self.command().is_some() || self.plan().hasModifyingCTE
+    }
+
+    /// Whether it may also delete them.
+    pub fn may_write(self) -> bool {
+        self.plan().commandType != CmdType::CMD_SELECT || self.plan().hasModifyingCTE
     }
 
     /// False for a query that a rule has added to the one that was sent.
@@ -44,87 +54,51 @@ impl<'a> Execution<'a> {
         self.plan().canSetTag
     }
 
-    /// Whether it may also delete them.
-    #[inline]
-    pub fn may_write(self) -> bool {
-        self.plan().commandType != pg_sys::CmdType::CMD_SELECT || self.plan().hasModifyingCTE
-    }
-
-    #[inline]
-    fn range_table(self) -> impl Iterator<Item = &'a pg_sys::RangeTblEntry> {
-        // SAFETY: The list holds range table entries.
-        unsafe { items(&self.plan().rtable) }
+    fn range_table(self) -> impl Iterator<Item = &'a Node<RangeTblEntry>> {
+        self.plan().link(|it| &it.rtable).items()
     }
 
     /// The tables that it changes. All are locked.
-    #[inline]
     pub fn targets(self) -> impl Iterator<Item = Oid> + use<'a> {
-        let is_target =
-            |it: &&pg_sys::RangeTblEntry| it.rellockmode == pg_sys::RowExclusiveLock as i32;
-        self.range_table().filter(is_target).map(|it| it.relid)
+        self.range_table()
+            .filter(|it| it.rellockmode == Lock::RowExclusive as i32)
+            .map(|it| it.relid)
     }
 
     /// The sequences that it reads as tables, or calls on for a column of its result or its new rows.
     pub fn sequences_named(self) -> impl Iterator<Item = Oid> + use<'a> {
         let read = self.range_table().filter(|it| it.relkind as u8 == pg_sys::RELKIND_SEQUENCE);
-        // SAFETY: The plan's nodes are valid, and a target list holds target entries.
-        let called = unsafe {
-            let top = self.plan().planTree;
-            let rows = if (*top).type_ == NodeTag::T_ModifyTable { (*top).lefttree } else { top };
-            let entries = rows
-                .as_ref()
-                .into_iter()
-                .flat_map(|it| items::<pg_sys::TargetEntry>(&it.targetlist));
-            entries.filter_map(|entry| {
-                expression::constant_oid(expression::sequence_call(&entry.expr.cast())?.1)
-            })
+        let rows = match self.plan().link(|it| &it.planTree).get() {
+            Some(top) if top.type_ == NodeTag::T_ModifyTable => field!(top.lefttree).get(),
+            top => top,
         };
+        let entries = rows.into_iter().flat_map(|it| field!(it.targetlist).items::<TargetEntry>());
+        let called = entries.filter_map(|it| field!(it.expr).sequence_call()?.1.oid());
         read.map(|it| it.relid).chain(called)
-    }
-
-    /// The call of this function that has been planted on top of its plan.
-    pub fn planted(self, function: Oid) -> Option<PlantedCall> {
-        // SAFETY: The plan's nodes are valid.
-        unsafe { PlantedCall::on_top_of(&*self.plan().planTree, function) }
-    }
-
-    /// [`Writer::unnested_rows`] for an insert's `SELECT` that runs on its own, and has been started.
-    pub fn unnested_rows(self) -> Option<u32> {
-        // SAFETY: The executor has been set up for that plan.
-        unsafe { unnest::count_rows(self.plan().planTree, (*self.0).estate) }
-    }
-
-    /// Its query, if its plan has [fixed] calls, and their values.
-    pub fn fixed_calls(self) -> Option<(&'a Query, impl Iterator<Item = i64>)> {
-        fixed::original_of(self.plan())
     }
 
     /// Gives it a plan of its own, for this once. It has not been started.
     pub fn plan_anew(self, query: &Query) {
-        // SAFETY: The planner gets a copy. The transaction has the old plan's locks, and the new plan is under
-        // the memory that the executor's state is about to be put under.
+        // SAFETY: The planner gets a copy. The transaction has the old plan's locks, and the new plan
+        // is under the memory that the executor's state is about to be put under.
         unsafe {
-            let (caller, size) = (pg_sys::CurrentMemoryContext, 8192);
-            pg_sys::CurrentMemoryContext = pg_sys::AllocSetContextCreateInternal(
-                caller,
-                OWN_PLAN.as_ptr(),
-                0,
-                size,
-                size * 128,
-            );
+            let (parent, name) = (pg_sys::CurrentMemoryContext, OWN_PLAN.as_ptr());
+            let own = pg_sys::AllocSetContextCreateInternal(parent, name, 0, 1 << 13, 1 << 20);
             let scrolls =
                 !self.may_write() && pg_sys::ExecSupportsBackwardScan(self.plan().planTree);
             let options = if scrolls { pg_sys::CURSOR_OPT_SCROLL as i32 } else { 0 };
-            let query = pg_sys::copyObjectImpl(std::ptr::from_ref(query).cast()).cast();
             let pg_sys::QueryDesc { sourceText, params, .. } = *self.0;
-            (*self.0).plannedstmt = pg_sys::pg_plan_query(query, sourceText, options, params);
-            pg_sys::CurrentMemoryContext = caller;
+            (*self.0).plannedstmt = memory::within(own, || {
+                let copy = pg_sys::copyObjectImpl(ptr::from_ref(query).cast()).cast();
+                pg_sys::pg_plan_query(copy, sourceText, options, params)
+            });
         }
     }
 
-    /// Has such a plan freed with the executor's state. A SQL function's memory would gather one for each call.
+    /// Has such a plan freed with the executor's state. A SQL function's memory would gather one for
+    /// each call.
     pub fn adopt_own_plan(self) {
-        if self.fixed_calls().is_some() {
+        if self.plan().original().is_some() {
             // SAFETY: A plan has been allocated, and nothing reads this one once the executor has ended.
             unsafe {
                 let memory = pg_sys::GetMemoryChunkContext((*self.0).plannedstmt.cast());
@@ -137,16 +111,16 @@ impl<'a> Execution<'a> {
 
     /// Its nodes that write: those of its `WITH` list in order, and then its own. There are none
     /// until it has been started.
-    #[inline]
     pub fn writers(self) -> impl Iterator<Item = Writer<'a>> {
         // SAFETY: The list holds plan states, the latest first.
         unsafe {
-            let (top, others) = match (*self.0).estate.as_ref() {
-                Some(state) => ((*self.0).planstate, pointers(&state.es_auxmodifytables)),
-                None => (std::ptr::null_mut(), &[][..]),
-            };
-            let others = others.iter().rev().copied();
-            others.filter(move |&node| node != top).chain([top]).filter_map(|it| Writer::of(it))
+            let (top, state) = ((*self.0).planstate, (*self.0).estate.as_ref());
+            let others = state.map_or(&[][..], |it| cells(&it.es_auxmodifytables)).iter().rev();
+            others
+                .copied()
+                .filter(move |&it| it != top)
+                .chain([top])
+                .filter_map(|it| Writer::of(it))
         }
     }
 }
@@ -154,7 +128,7 @@ impl<'a> Execution<'a> {
 /// A `ModifyTable` node that has been set up, or `COPY`'s stand-in for one.
 #[derive(Clone, Copy)]
 pub struct Writer<'a> {
-    pub(super) node: *mut pg_sys::ModifyTableState,
+    pub(super) node: *mut ModifyTableState,
     /// Another extension has put a node of its own on top, which does the writing.
     pub is_taken_over: bool,
     statement: PhantomData<&'a ()>,
@@ -163,39 +137,35 @@ pub struct Writer<'a> {
 impl<'a> Writer<'a> {
     /// # Safety
     /// `node` is valid for `'a`.
-    pub(super) unsafe fn new(node: *mut pg_sys::ModifyTableState) -> Self {
+    pub(super) unsafe fn new(node: *mut ModifyTableState) -> Self {
         Self { node, is_taken_over: false, statement: PhantomData }
     }
 
     /// # Safety
     /// `top` is null or a plan state that is valid for `'a`.
-    #[inline]
     unsafe fn of(top: *mut pg_sys::PlanState) -> Option<Self> {
         let mut node = top;
         // SAFETY: The tag says which struct it is, and the list holds plan states.
         unsafe {
             while node.as_ref()?.type_ == NodeTag::T_CustomScanState {
-                node = *pointers(&(*node.cast::<pg_sys::CustomScanState>()).custom_ps).first()?;
+                node = *cells(&(*node.cast::<pg_sys::CustomScanState>()).custom_ps).first()?;
             }
             ((*node).type_ == NodeTag::T_ModifyTableState)
                 .then(|| Self { is_taken_over: node != top, ..Self::new(node.cast()) })
         }
     }
 
-    fn state(self) -> &'a pg_sys::ModifyTableState {
-        // SAFETY: Valid for `'a`. The executor does not run while the reference is in use.
-        unsafe { &*self.node }
-    }
-
-    fn plan(self) -> Option<&'a pg_sys::ModifyTable> {
-        // SAFETY: `COPY` has no plan.
-        unsafe { self.state().ps.plan.cast::<pg_sys::ModifyTable>().as_ref() }
-    }
-
-    /// The table that the statement names.
-    pub fn table(self) -> Oid {
-        // SAFETY: The node has opened it.
-        unsafe { (*(*self.state().rootResultRelInfo).ri_RelationDesc).rd_id }
+    // SAFETY: The node is valid for `'a`, and so are its executor's state and its plan, which `COPY`
+    // lacks. The executor does not run while a reference to its state is in use.
+    wrap_unsafe! {
+        pub(super) fn state(self) -> &'a ModifyTableState = &*self.node;
+        pub(super) fn executor(self) -> &'a Node<pg_sys::EState> = &*self.state().ps.state.cast();
+        fn plan(self) -> Option<&'a Node<pg_sys::ModifyTable>> = self.state().ps.plan.cast::<Node<pg_sys::ModifyTable>>().as_ref();
+        /// The table that the statement names.
+        pub fn root(self) -> Target<'a> = Target::new(self.state().rootResultRelInfo);
+        /// For [`RowCount::Unnested`]: how many rows that is, if it can be told beforehand.
+        pub fn unnested_rows(self) -> Option<u32> =
+            rows::count_unnested(self.plan()?.plan.lefttree, self.state().ps.state);
     }
 
     /// `None` for a `DELETE`.
@@ -212,75 +182,45 @@ impl<'a> Writer<'a> {
         matches!(self.command(), Some(Command::Insert | Command::Merge))
     }
 
+    /// Whether it has opened no table but the one that the statement names.
+    pub(super) fn has_only_root(self) -> bool {
+        self.state().mt_nrels == 1 && self.state().resultRelInfo == self.state().rootResultRelInfo
+    }
+
     /// Whether it is an `UPDATE` of one local table, in which nothing can set this column.
-    #[inline]
     pub fn leaves_alone(self, column: IdColumn) -> bool {
-        let state = self.state();
-        let is_plain = self.command() == Some(Command::Update)
+        let sets = |plan: &Node<pg_sys::ModifyTable>| {
+            // SAFETY: An update's plan has a list of column numbers for each table.
+            let mut numbers = unsafe {
+                let lists = cells(&plan.updateColnosLists).iter();
+                lists.flat_map(|list| cells::<pg_sys::ListCell>(list)).map(|it| it.int_value)
+            };
+            numbers.any(|it| it == i32::from(column.number))
+        };
+        self.command() == Some(Command::Update)
             && !self.is_taken_over
-            && state.mt_nrels == 1
-            && state.resultRelInfo == state.rootResultRelInfo;
-        // SAFETY: The node has opened its table, and an update's plan has a list of column numbers
-        // for each table.
-        is_plain
-            && unsafe {
-                let target = &*state.resultRelInfo;
-                let lists = self.plan().into_iter().flat_map(|it| pointers(&it.updateColnosLists));
-                target.ri_FdwRoutine.is_null()
-                    && target.ri_TrigDesc.as_ref().is_none_or(|it| !it.trig_update_before_row)
-                    && (lists.flat_map(|list| nodes::cells(list)))
-                        .all(|cell| cell.int_value != i32::from(column.number))
-            }
-    }
-
-    pub(super) fn may_update(self) -> bool {
-        self.command() != Some(Command::Insert) || self.has_on_conflict()
-    }
-
-    /// Whether the end of a row comes too late to hear that it was written. It may not have been, or its id
-    /// is needed before.
-    #[inline]
-    pub(super) fn tells_of_writes(self) -> bool {
-        self.has_on_conflict() || self.computes_results()
+            && self.has_only_root()
+            && self.root().stores_rows_as_updated()
+            && !self.plan().is_some_and(sets)
     }
 
     /// Whether its statement writes in a `WITH` query.
-    #[inline]
     pub fn is_one_of_several(self) -> bool {
-        // SAFETY: The node belongs to that executor.
-        unsafe { !(*self.state().ps.state).es_auxmodifytables.is_null() }
+        !self.executor().es_auxmodifytables.is_null()
     }
 
     /// Whether an expression may ask for the id of a row that it has just inserted.
-    #[inline]
     pub fn computes_results(self) -> bool {
-        let Some(plan) = self.plan() else { return false };
-        // SAFETY: The list holds target lists.
-        let mut results = unsafe {
-            pointers(&plan.returningLists)
-                .iter()
-                .flat_map(|list| items::<pg_sys::TargetEntry>(list))
-        };
-        // SAFETY: A target entry has an expression.
-        let is_computed =
-            |it: &pg_sys::TargetEntry| unsafe { downcast::<pg_sys::Var>(&it.expr).is_none() };
-        self.command() != Some(Command::Update)
-            && results.any(|it| !plan.canSetTag || is_computed(it))
+        let Some(plan) = self.plan().filter(|_| self.may_insert()) else { return false };
+        let mut results =
+            field!(plan.returningLists).links().iter().flat_map(Link::items::<TargetEntry>);
+        results.any(|it| !plan.canSetTag || field!(it.expr).tag() != Some(NodeTag::T_Var))
     }
 
     /// What the planner hook has noted on the query.
     pub fn row_count(self) -> RowCount {
-        // SAFETY: The list holds range table entries.
-        let entry: Option<&pg_sys::RangeTblEntry> = self.plan().and_then(|plan| unsafe {
-            let entries = &(*self.state().ps.state).es_range_table;
-            nodes::nth(entries, nodes::position(plan.nominalRelation))
-        });
+        let entries = self.executor().link(|it| &it.es_range_table);
+        let entry = self.plan().and_then(|it| entries.item::<RangeTblEntry>(it.nominalRelation));
         entry.map_or(RowCount::Unknown, |it| RowCount::decode(it.enrtuples as i64))
-    }
-
-    /// For [`RowCount::Unnested`]: how many rows that is, if it can be told beforehand.
-    pub fn unnested_rows(self) -> Option<u32> {
-        // SAFETY: The node has been set up from that plan, by that executor.
-        unsafe { unnest::count_rows(self.plan()?.plan.lefttree, self.state().ps.state) }
     }
 }

@@ -6,5 +6,5 @@ pub mod failure;
 pub mod relay;
 pub mod row;
 pub mod tap;
+pub mod target;
 pub mod trigger;
-mod unnest;

@@ -10,7 +10,7 @@ use scopeguard::defer;
 use crate::error::{Error, Result};
 use crate::pg::nodes::utility::CopyFrom;
 use crate::pg::{
-    Call, LocalCell, Relation, Value, bare, compat, entry, ffi, memory, nodes, session, text,
+    Call, Link, LocalCell, Relation, Value, bare, compat, entry, ffi, memory, nodes, session, text,
 };
 
 /// The input of a running `COPY`. All that it points to lasts until that ends.
@@ -51,8 +51,8 @@ fn read_row() -> Option<pg_sys::HeapTuple> {
 
 /// Runs `insert`, with the `WHERE` clause of `copy`, as the client's own statement. It selects from
 /// a function that calls [`next_row`]. Returns how many rows it has inserted.
-pub fn run(copy: &CopyFrom<'_>, table: &Relation, insert: &str) -> Result<u64> {
-    let pg_sys::CopyStmt { filename, is_program, attlist, options, whereClause, .. } = *copy.0;
+pub fn run(copy: &CopyFrom, table: &Relation, insert: &str) -> Result<u64> {
+    let pg_sys::CopyStmt { filename, is_program, attlist, options, whereClause, .. } = copy.0;
     let role = if is_program { ffi::PG_EXECUTE_SERVER_PROGRAM } else { ffi::PG_READ_SERVER_FILES };
     let (source, none, mut count) = (text::to_server(insert), ptr::null_mut::<()>(), 0);
     // SAFETY: The text is one INSERT ... SELECT. It goes the way of any query, under the snapshot
@@ -62,7 +62,7 @@ pub fn run(copy: &CopyFrom<'_>, table: &Relation, insert: &str) -> Result<u64> {
         if !filename.is_null() && !has_privs_of_role(GetUserId(), role) {
             return Err(Error::ForbiddenSource);
         }
-        let raw = nodes::pointers::<RawStmt>(&pg_parse_query(source))[0];
+        let raw = nodes::cells::<*mut RawStmt>(&pg_parse_query(source))[0];
         let select = (*(*raw).stmt.cast::<InsertStmt>()).selectStmt;
         (*select.cast::<SelectStmt>()).whereClause = whereClause;
         let queries = pg_analyze_and_rewrite_fixedparams(raw, source, none.cast(), 0, none.cast());
@@ -73,7 +73,7 @@ pub fn run(copy: &CopyFrom<'_>, table: &Relation, insert: &str) -> Result<u64> {
         let (columns, context) = ((*table).rd_att, CreateStandaloneExprContext());
         let outer = INPUT.replace(Some(Input { state, columns, context, is_untouched: true }));
         defer! { INPUT.set(outer) }
-        for &query in nodes::pointers::<Query>(&queries) {
+        for &query in nodes::cells::<*mut Query>(&queries) {
             if (*query).commandType == CmdType::CMD_INSERT && (*query).canSetTag {
                 count = execute(pg_plan_query(query, source, 0, none.cast()), source);
             }
@@ -113,8 +113,9 @@ pub fn next_row(call: &Call) -> Result<Value> {
     // SAFETY: See `Input`. The result information is null or a node, and lasts for the call.
     unsafe {
         let is_wanted = pg_sys::get_fn_expr_rettype((*call.0).flinfo) == (*input.columns).tdtypeid;
-        let result = nodes::downcast_mut::<pg_sys::ReturnSetInfo>(&mut (*call.0).resultinfo);
-        let result = result.filter(|_| is_wanted).ok_or(Error::InternalFunction)?;
+        let mut result = Link(call.info().resultinfo);
+        let result = result.cast_mut::<pg_sys::ReturnSetInfo>().filter(|_| is_wanted);
+        let result = &mut result.ok_or(Error::InternalFunction)?.0;
         let row = read_row().map(|row| pg_sys::HeapTupleHeaderGetDatum((*row).t_data));
         result.isDone = if row.is_some() { ExprMultipleResult } else { ExprEndResult };
         Ok(Value(row))

@@ -1,5 +1,7 @@
 //! Reading and writing the id of a row on its way into a table.
 
+use std::slice;
+
 use pgrx::pg_sys::{self, TupleTableSlot};
 
 use crate::pg::{Relation, Width, compat};
@@ -95,12 +97,21 @@ impl IdColumn {
     }
 }
 
-/// `TupIsNull`.
+/// The slot, unless `TupIsNull`.
 ///
 /// # Safety
 /// `slot` is null or valid.
-#[inline]
-pub(super) unsafe fn is_empty(slot: *mut TupleTableSlot) -> bool {
+pub(super) unsafe fn filled(slot: *mut TupleTableSlot) -> Option<*mut TupleTableSlot> {
     // SAFETY: As the caller promises.
-    unsafe { slot.as_ref() }.is_none_or(|it| u32::from(it.tts_flags) & pg_sys::TTS_FLAG_EMPTY != 0)
+    (u32::from(unsafe { slot.as_ref() }?.tts_flags) & pg_sys::TTS_FLAG_EMPTY == 0).then_some(slot)
+}
+
+/// # Safety
+/// `all` is null or valid for `'a`, and no other reference to its triggers is in use.
+pub(super) unsafe fn triggers<'a>(all: *mut pg_sys::TriggerDesc) -> &'a mut [pg_sys::Trigger] {
+    // SAFETY: The array has the length that the descriptor gives.
+    unsafe {
+        all.as_ref()
+            .map_or(&mut [], |it| slice::from_raw_parts_mut(it.triggers, it.numtriggers as usize))
+    }
 }

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 
 use pgrx::pg_sys::{self, Datum};
 
-use crate::pg::{Call, Firing, IdColumn, Oid, Value, Width, nodes, wrap_unsafe};
+use crate::pg::{Call, Firing, IdColumn, Oid, Value, Width, wrap_unsafe};
 
 pub struct TriggerCall<'a>(pub(super) &'a pg_sys::TriggerData, pub(super) *mut pg_sys::FmgrInfo);
 
@@ -20,8 +20,10 @@ impl Call {
     }
 
     pub(super) fn any_trigger(&self) -> Option<TriggerCall<'_>> {
-        // SAFETY: The context is null or a node.
-        unsafe { Some(TriggerCall(nodes::downcast(&(*self.0).context)?, (*self.0).flinfo)) }
+        Some(TriggerCall(
+            self.info().link(|it| &it.context).cast::<pg_sys::TriggerData>()?,
+            self.info().flinfo,
+        ))
     }
 }
 

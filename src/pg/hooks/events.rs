@@ -7,7 +7,7 @@ use pgrx::pg_sys;
 
 use super::{Callee, Hooked, Object, chain};
 use crate::pg::catalog::tables::{ATTRDEF_CLASS, INHERITS_CLASS};
-use crate::pg::nodes::expression::is_sequence_function;
+use crate::pg::nodes::is_sequence_function;
 use crate::pg::{LocalCell, Oid, guarded, lastval};
 
 static WATCHES_COMMIT: LocalCell<bool> = LocalCell::new(false);

@@ -26,14 +26,13 @@ pub use self::utility::stay_in_front;
 use crate::error::Result;
 use crate::pg::executor::failure;
 use crate::pg::nodes::plant::Plan;
-use crate::pg::nodes::utility::Utility;
-use crate::pg::{Execution, Failure, LocalCell, Oid, Query};
+use crate::pg::{Execution, Failure, LocalCell, Oid, Query, Utility};
 
 /// Work to do once a utility statement has succeeded. It must not hold a relation open.
 pub type Epilogue = Box<dyn FnOnce() -> Result<()>>;
 
 /// Work to do on a query's plan.
-pub type AfterPlanning = Box<dyn FnOnce(&mut Plan<'_>)>;
+pub type AfterPlanning = Box<dyn FnOnce(&mut Plan)>;
 
 /// What is to become of a utility statement.
 pub enum Verdict {
@@ -42,13 +41,6 @@ pub enum Verdict {
     Store,
     /// Nothing is left to do. A `COPY` has been run in another way, for this many rows.
     Done(Option<u64>),
-}
-
-/// A utility statement that is about to run.
-pub struct Pending<'a> {
-    pub statement: Utility<'a>,
-    /// PostgreSQL has made it up, as a step of another.
-    pub is_step: bool,
 }
 
 /// A function that an expression is about to call.
@@ -88,7 +80,10 @@ pub struct Hooks {
     pub failing: fn(usize, Failure),
     /// Nothing has caught the error for a row of this table that refers to no other.
     pub unreferenced: fn(&CStr),
-    pub utility: fn(Pending<'_>) -> Result<Verdict>,
+    /// True if PostgreSQL has made the statement up, as a step of another.
+    pub utility: fn(Utility<'_>, bool) -> Result<Verdict>,
+    /// See [`stay_in_front`].
+    pub is_behind_another: fn() -> bool,
     pub touched: fn(Object),
     /// A table is about to be truncated, if the user turns out to be allowed to.
     pub truncating: fn(Oid) -> Result<()>,

@@ -5,7 +5,6 @@ use std::ffi::{c_char, c_int};
 use pgrx::pg_sys::{self, CmdType};
 
 use super::{Hooked, chain, leave_to_context, watch};
-use crate::pg::nodes::plant::Plan;
 use crate::pg::{Execution, Query, bare, guarded};
 
 pub(super) unsafe extern "C-unwind" fn planner<H: Hooked>(
@@ -27,7 +26,7 @@ pub(super) unsafe extern "C-unwind" fn planner<H: Hooked>(
         let plan =
             chain().planner.unwrap_or(bare::standard_planner)(query, text, options, parameters);
         if let Some(after) = after {
-            guarded(|| Ok((*after).take().map(|after| after(&mut Plan(&mut *plan)))));
+            guarded(|| Ok((*after).take().map(|after| after(&mut *plan.cast()))));
         }
         plan
     }

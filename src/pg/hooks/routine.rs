@@ -3,8 +3,7 @@
 use pgrx::pg_sys::{self, FmgrHookEventType};
 
 use super::{Hooked, chain};
-use crate::pg::nodes::downcast_mut;
-use crate::pg::{LocalCell, Oid, guarded};
+use crate::pg::{Link, LocalCell, Node, Oid, guarded};
 
 pub(super) unsafe extern "C-unwind" fn needs_hook<H: Hooked>(function: Oid) -> bool {
     // SAFETY: The argument is passed on, and this frame has nothing to drop.
@@ -46,7 +45,7 @@ unsafe extern "C-unwind" fn all_at_once(call: pg_sys::FunctionCallInfo) -> pg_sy
     use pg_sys::SetFunctionReturnMode::{SFRM_Materialize, SFRM_Materialize_Preferred};
     // SAFETY: The call is one of the original, and this frame has nothing to drop.
     unsafe {
-        if let Some(result) = downcast_mut::<pg_sys::ReturnSetInfo>(&mut (*call).resultinfo)
+        if let Some(Node(result)) = Link((*call).resultinfo).cast_mut::<pg_sys::ReturnSetInfo>()
             && result.allowedModes & SFRM_Materialize.cast_signed() != 0
         {
             result.allowedModes |= SFRM_Materialize_Preferred.cast_signed();

@@ -6,7 +6,8 @@
 use pgrx::pg_sys::{self, Datum};
 
 use crate::error::{Error, Result};
-use crate::pg::{Oid, Width, guarded, nodes, shmem, text, wrap_unsafe};
+use crate::pg::nodes::plant::PLANTED;
+use crate::pg::{Link, Node, Oid, Width, guarded, shmem, text, wrap_unsafe};
 
 /// Exports `fn(&Call) -> Result<impl Into<Value>>` functions, each as the symbol `autoinc_<name>`.
 macro_rules! sql_functions {
@@ -51,9 +52,14 @@ impl Call {
         }
     }
 
+    // SAFETY: The call lasts as long as `self`.
+    wrap_unsafe! {
+        pub(in crate::pg) fn info(&self) -> &Node<pg_sys::FunctionCallInfoBaseData> = &*self.0.cast();
+    }
+
     fn datum(&self, index: usize) -> Option<Datum> {
         // SAFETY: There are `nargs` arguments.
-        let argument = unsafe { (*self.0).args.as_slice((*self.0).nargs as usize) }[index];
+        let argument = unsafe { self.info().args.as_slice(self.info().nargs as usize) }[index];
         (!argument.isnull).then_some(argument.value)
     }
 
@@ -87,15 +93,13 @@ impl Call {
                 .map(|json| text::from_server(json.cast_mut_ptr()));
     }
 
-    /// Whether a hook of ours wrote this call. The parser gives that form to built-in functions
-    /// only, so no user can.
-    #[inline]
+    /// Whether a hook of ours wrote this call.
     pub fn is_planted(&self) -> bool {
         // SAFETY: `flinfo` is null or valid, and its expression null or a node.
-        let call = unsafe {
-            (*self.0).flinfo.as_ref().and_then(|f| nodes::downcast::<pg_sys::FuncExpr>(&f.fn_expr))
-        };
-        call.is_some_and(|call| call.funcformat == PLANTED)
+        let call = unsafe { (*self.0).flinfo.as_ref() }.map(|it| Link(it.fn_expr));
+        call.is_some_and(|it| {
+            it.cast::<pg_sys::FuncExpr>().is_some_and(|it| it.funcformat == PLANTED)
+        })
     }
 
     /// Returns `rows` from a set-returning function.
@@ -116,9 +120,6 @@ impl Call {
         ().into()
     }
 }
-
-pub(in crate::pg) const PLANTED: pg_sys::CoercionForm::Type =
-    pg_sys::CoercionForm::COERCE_SQL_SYNTAX;
 
 /// A result, or a field of one.
 #[derive(Clone, Copy)]

@@ -6,7 +6,8 @@ use std::ptr;
 use pgrx::pg_sys::{self, CmdType};
 use scopeguard::defer;
 
-use crate::pg::{Class, LocalCell, Oid, bare, catalog, nodes, text};
+use crate::pg::nodes::utility::AlterTable;
+use crate::pg::{Class, Link, LocalCell, Oid, bare, catalog, nodes, text};
 
 static RUNNING: LocalCell<*const c_char> = LocalCell::new(ptr::null());
 
@@ -23,11 +24,11 @@ pub fn run_step(statement: &str) {
     // SAFETY: The text is one utility statement, and the plan is as the planner would make it for
     // one. Ending the list of events only frees memory.
     connected(statement, |text| unsafe {
-        let tree = (*nodes::pointers::<pg_sys::RawStmt>(&pg_sys::pg_parse_query(text))[0]).stmt;
+        let tree = (*nodes::cells::<*mut pg_sys::RawStmt>(&pg_sys::pg_parse_query(text))[0]).stmt;
         let has_begun = pg_sys::EventTriggerBeginCompleteQuery();
         defer! { if has_begun { bare::EventTriggerEndCompleteQuery() } }
-        if !alter_beside_pending_events(tree) {
-            let plan = nodes::make(pg_sys::PlannedStmt::default());
+        if Link(tree).cast_mut().and_then(alter_beside_pending_events).is_none() {
+            let plan: *mut pg_sys::PlannedStmt = nodes::make(pg_sys::PlannedStmt::default());
             ((*plan).commandType, (*plan).utilityStmt) = (CmdType::CMD_UTILITY, tree);
             let nowhere = pg_sys::None_Receiver;
             pg_sys::ProcessUtility(
@@ -45,23 +46,17 @@ pub fn run_step(statement: &str) {
     });
 }
 
-/// `ALTER TABLE` refuses a table whose deferred checks are still to come. Ours change only defaults, `NOT NULL`
-/// and our own triggers, which those do not mind. Returns whether it was such a statement, and has been run.
-///
-/// # Safety
-/// `tree` is a utility statement.
-unsafe fn alter_beside_pending_events(tree: *mut pg_sys::Node) -> bool {
-    // SAFETY: The statement names its table. The rest is what `ProcessUtility` does for one.
+/// `ALTER TABLE` refuses a table whose deferred checks are still to come. Ours change only defaults,
+/// `NOT NULL` and our own triggers, which those do not mind. `None` if there are no such checks.
+fn alter_beside_pending_events(statement: &mut AlterTable) -> Option<()> {
+    let table = statement.lock_table()?;
+    // SAFETY: This is what `ProcessUtility` does for such a statement.
     unsafe {
-        let Some(alter) = nodes::downcast::<pg_sys::AlterTableStmt>(&tree) else { return false };
-        let lock = pg_sys::AlterTableGetLockLevel(alter.cmds);
-        let table = pg_sys::AlterTableLookupRelation(tree.cast(), lock);
-        pg_sys::AfterTriggerPendingOnRel(table) && {
-            pg_sys::EventTriggerAlterTableStart(tree);
-            pg_sys::AlterTableInternal(table, alter.cmds, true);
+        pg_sys::AfterTriggerPendingOnRel(table).then(|| {
+            pg_sys::EventTriggerAlterTableStart(ptr::from_mut(statement).cast());
+            pg_sys::AlterTableInternal(table, statement.cmds, true);
             pg_sys::EventTriggerAlterTableEnd();
-            true
-        }
+        })
     }
 }
 

@@ -1,447 +1,296 @@
 //! The life of a row: it arrives, gets its id, and has an outcome.
 //!
+//! A *write* is what one statement, or one `WITH` query, does to one managed table. It hears of the
+//! rows from a [tap], has InnoDB's rules number them, and tells those rules what became of each.
+//!
 //! A row gets its id as it arrives, unless the user's BEFORE triggers have to see it first: then our
 //! trigger, which fires last, gives it. Either way the id is behind the counter before the row is
 //! stored. So nothing depends on hearing that it was: a row counts as stored unless we know better.
 
 mod routed;
+mod state;
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::rc::Rc;
 
-use autoinc_rules::{self as rules, LockMode, Outcome, Source};
+use autoinc_rules::{self as rules, LockMode, Outcome, Source, Trail};
 use pgrx::PgSqlErrorCode::*;
 
-use self::routed::Replies;
-use super::insert_id;
-use super::trail::Trail;
+use self::state::State;
 use crate::catalog::{Extension, Role, Table};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::neighbours::timescale;
 use crate::pg::executor::copy;
-use crate::pg::executor::tap::{Listener, Triggers};
-use crate::pg::{Command, Failure, Oid, Writer};
+use crate::pg::tap::{Listener, Sight, Triggers};
+use crate::pg::{Failure, Writer};
 use crate::settings;
+use crate::statement::insert_id;
 
-/// What a BEFORE trigger sees for a missing id, as in MySQL.
-const STAND_IN: i64 = 0;
-
-/// How rows come to a write.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Way {
-    /// Through a node of a plan.
-    Plan(Command),
-    Copy,
-    /// Through calls that another extension makes before it sends them on.
-    Routed(Command),
-    /// Only our trigger sees them, as in a replication worker.
-    Trigger,
-}
-
-/// How far the current row has come.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Row {
-    #[default]
-    None,
-    /// It has arrived, and our trigger will give it its id.
-    Waiting {
-        has_stand_in: bool,
-    },
-    /// It has its id, and the BEFORE triggers are still to come.
-    Numbered(i64),
-    /// It has its id, and is past them.
-    Placed,
-    Updating(i64),
-}
-
-/// When a row gets its id. That depends on the user's BEFORE triggers.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Numbering {
-    /// There are none, so it gets it as it arrives.
-    OnArrival,
-    /// It arrives without, and gets it from our trigger, which fires after them.
-    InTrigger,
-    /// It needs it to find its partition, so it gets it before them. One that then fails to reach our
-    /// trigger has been skipped.
-    BeforeTriggers,
-    /// The same, but they skip a row once they have stored it in a child.
-    BeforeRouter,
-}
-
-/// What is known of a write before its first row.
-#[derive(Clone, Copy)]
-struct Course {
-    numbering: Numbering,
-    is_upsert: bool,
-    /// Later rows, triggers or `RETURNING` may ask for the first row's id before the statement ends.
-    has_audience: bool,
-}
-
-/// One statement's, or one `WITH` query's, writing to a managed table.
 pub struct Write {
-    table: Rc<Table>,
-    way: Way,
-    course: Cell<Course>,
-    /// Some rows go where our trigger does not fire.
-    has_lost_sight: Cell<bool>,
+    pub table: Rc<Table>,
     /// No user's code runs while this is borrowed.
-    state: RefCell<State>,
+    progress: RefCell<Progress>,
 }
 
-struct State {
-    row: Row,
+struct Progress {
+    state: State,
     rules: rules::Statement,
     /// Opened for the first row that needs it.
     counter: Option<Counter>,
     trail: Option<Box<Trail>>,
-    replies: Option<Box<Replies>>,
-    routed_rows: u32,
+    /// Later rows, triggers or `RETURNING` may ask for the first row's id before the statement ends.
+    has_audience: bool,
 }
 
 /// What a write leaves for the session to remember.
 #[derive(Clone, Copy, Default)]
 pub struct Ids {
     pub first_generated: Option<i64>,
-    pub last_inserted: Option<i64>,
+    pub last_stored: Option<i64>,
+    /// False for an `UPDATE`.
+    pub inserts: bool,
+    /// Its rows may yet fail a foreign key.
+    pub is_unchecked: bool,
 }
 
 impl Write {
+    /// Rows that are stored in batches may fail long after they have had their turn.
     #[inline(always)]
-    pub fn new(table: Rc<Table>, way: Way, source: Source) -> Rc<Self> {
+    pub fn new(table: Rc<Table>, source: Source, is_batched: bool) -> Rc<Self> {
         let is_like_mysql = table.is_in_partitions && settings::emulates();
         let mode = if is_like_mysql { LockMode::Partitioned } else { settings::lock_mode() };
-        let state = State {
-            row: Row::None,
-            rules: rules::Statement::new(source, mode, settings::grid()),
+        let rules = rules::Statement::new(source, mode, settings::grid());
+        let trail = Trail::new(is_batched, table.shape().has_foreign_key);
+        let progress = Progress {
+            state: State::Untapped,
+            rules,
             counter: None,
-            trail: Trail::new(
-                matches!(way, Way::Copy | Way::Routed(_)),
-                table.shape().has_foreign_key,
-            ),
-            replies: None,
-            routed_rows: 0,
+            trail,
+            has_audience: is_batched,
         };
-        Rc::new(Self {
-            table,
-            way,
-            course: Cell::new(Course {
-                numbering: Numbering::OnArrival,
-                is_upsert: false,
-                has_audience: way == Way::Copy,
-            }),
-            has_lost_sight: Cell::new(false),
-            state: state.into(),
-        })
+        Rc::new(Self { table, progress: progress.into() })
     }
 
     /// Takes over the node's rows from our triggers, as far as that is possible.
     #[inline(always)]
     pub fn listen_to(self: &Rc<Self>, writer: Writer<'_>, statement: usize, extension: &Extension) {
-        let (insert, shape) = (extension.trigger(Role::Assign), self.table.shape());
-        let (has_ours, has_users) = if self.table.is_partitioned {
-            (!shape.lacks_assign_trigger, shape.has_users_before_trigger)
-        } else {
-            writer.insert_triggers(insert)
+        let (table, shape) = (&self.table, self.table.shape());
+        let (insert, update) = (extension.trigger(Role::Assign), extension.trigger(Role::Follow));
+        let (has_ours, has_users) = match table.is_partitioned {
+            true => (!shape.lacks_assign_trigger, shape.has_users_before_trigger),
+            false => writer.root().insert_triggers(insert),
         };
-        // A hypertable makes the row of a MERGE once more to route it.
-        let is_made_twice = writer.is_taken_over && self.way == Way::Plan(Command::Merge);
-        let is_routed_by_id = || {
-            shape.is_routed_by_id
-                || shape.has_router
-                || writer.is_taken_over
-                    && timescale::is_partitioned_by(self.table.oid, &self.table.column_name)
-        };
-        let numbering = match has_users {
-            _ if is_made_twice => Numbering::InTrigger,
-            false => Numbering::OnArrival,
-            true if has_ours && !is_routed_by_id() => Numbering::InTrigger,
-            true if shape.has_router => Numbering::BeforeRouter,
-            true => Numbering::BeforeTriggers,
-        };
-        let is_lone_row = self.state.borrow().rules.source() == Source::Values { rows: 1 };
-        self.course.set(Course {
-            numbering,
-            is_upsert: writer.has_on_conflict(),
-            has_audience: !is_lone_row
-                || shape.has_users_after_trigger
-                || writer.computes_results()
-                || writer.is_one_of_several(),
-        });
-        let triggers =
-            Triggers { insert, update: extension.trigger(Role::Follow), keeps_insert: has_users };
-        writer.tap(statement, self.table.column, triggers, Rc::clone(self) as _);
+        let state = State::of(writer, table, (has_ours, has_users));
+        let mut progress = self.progress.borrow_mut();
+        progress.state = state;
+        progress.has_audience = progress.rules.source() != Source::Values { rows: 1 }
+            || shape.has_users_after_trigger
+            || writer.computes_results()
+            || writer.is_one_of_several();
+        drop(progress);
+        let triggers = Triggers { insert, update, keeps_insert: has_users };
+        let covers = |child| Table::find(child).is_some_and(|it| it.root == table.root);
+        writer.tap(statement, table.column, triggers, Rc::clone(self) as _, covers);
     }
 
-    pub fn table(&self) -> &Rc<Table> {
-        &self.table
-    }
-
-    pub fn way(&self) -> Way {
-        self.way
-    }
-
+    /// Gives the row its id, and returns that. One before it has been stored.
     #[inline]
-    pub fn inserts(&self) -> bool {
-        !matches!(self.way, Way::Plan(Command::Update) | Way::Routed(Command::Update))
-    }
-
-    #[inline]
-    fn is_routed(&self) -> bool {
-        matches!(self.way, Way::Routed(_))
-    }
-
-    /// Gives the row its id, and returns that.
-    #[inline]
-    fn number(&self, state: &mut State, given: Option<i64>) -> Result<i64> {
-        let counter = open(&mut state.counter, &self.table)?;
-        if state.rules.holds_lock() {
+    fn number(&self, progress: &mut Progress, given: Option<i64>) -> Result<i64> {
+        self.finish_row(progress, Outcome::Stored)?;
+        let counter = self.open(&mut progress.counter)?;
+        if progress.rules.holds_lock() {
             counter.hold_lock();
         }
         let id = match given.filter(|&id| id != 0 || !settings::zero_generates()) {
             Some(id) => {
                 counter.check_fits(id)?;
                 counter.await_turn();
-                state.rules.accept(id, counter);
+                progress.rules.accept(id, counter);
                 id
             }
-            None => state.rules.generate(counter).map_err(|_| counter.exhausted())?,
+            None => progress.rules.generate(counter).map_err(|_| counter.exhausted())?,
         };
-        self.leave_trail(state, id);
+        progress.leave_trail(id);
         Ok(id)
     }
 
     #[inline(always)]
-    fn leave_trail(&self, state: &mut State, id: i64) {
-        if let Some(trail) = &mut state.trail {
-            let line = if self.way == Way::Copy { copy::current_line() } else { None };
-            trail.push(id, line.unwrap_or(0), state.rules.mark());
+    fn open<'a>(&self, counter: &'a mut Option<Counter>) -> Result<&'a mut Counter> {
+        match counter {
+            Some(counter) => Ok(counter),
+            None => Ok(counter.insert(Counter::open(&self.table)?)),
         }
     }
 
-    /// What has become of the current row, given that the executor has gone on without an error.
-    #[inline]
-    fn outcome(&self, row: Row) -> Outcome {
-        let (course, has_lost_sight) = (self.course.get(), self.has_lost_sight.get());
-        // A partition is fitted to tell of its writes when its trigger first fires.
-        let would_have_heard = course.is_upsert && !(has_lost_sight && self.table.is_partitioned);
-        match row {
-            Row::Numbered(_) if course.numbering == Numbering::BeforeRouter => Outcome::Stored,
-            Row::Numbered(_)
-                if course.numbering == Numbering::BeforeTriggers && !has_lost_sight =>
-            {
-                Outcome::Dropped
-            }
-            Row::Numbered(_) | Row::Placed if would_have_heard => Outcome::Duplicate,
-            _ => Outcome::Stored,
-        }
-    }
-
+    /// Ends the current row, if there is one.
     #[inline(always)]
-    fn finish_row(&self, state: &mut State, outcome: Outcome) -> Result<()> {
-        state.row = Row::None;
-        let Some(counter) = &mut state.counter else { return Ok(()) };
-        let before = state.rules.first_stored();
-        state.rules.finish_row(outcome, counter);
-        let course = self.course.get();
-        if outcome != Outcome::Stored
-            && matches!(course.numbering, Numbering::BeforeTriggers | Numbering::BeforeRouter)
-        {
-            // The user's trigger has seen the id, and may have stored it elsewhere in the family.
-            state.rules.doubt_cursor();
+    fn finish_row(&self, progress: &mut Progress, outcome: Outcome) -> Result<()> {
+        progress.state.pass_triggers();
+        let Progress { state, rules, counter: Some(counter), has_audience, .. } = progress else {
+            return Ok(());
+        };
+        if !rules.has_row() {
+            return Ok(());
         }
-        match (before, state.rules.first_stored()) {
-            (None, Some(id)) if course.has_audience => {
-                insert_id::note_first_row(self.table.sequence, id)
-            }
+        let before = rules.first_stored();
+        rules.finish_row(outcome, counter);
+        if outcome != Outcome::Stored && matches!(state, State::BeforeTriggers { .. }) {
+            // The user's trigger has seen the id, and may have stored it elsewhere in the family.
+            rules.doubt_cursor();
+        }
+        match (before, rules.first_stored()) {
+            (None, Some(id)) if *has_audience => insert_id::note_first_row(self.table.sequence, id),
             _ => Ok(()),
         }
     }
 
-    #[inline(always)]
-    fn settle(&self, state: &mut State) -> Result<()> {
-        match state.row {
-            Row::None => Ok(()),
-            Row::Waiting { has_stand_in: true } if self.has_lost_sight.get() => {
-                Err(Error::Unnumbered { table: self.table.name() })
-            }
-            row => self.finish_row(state, self.outcome(row)),
+    fn update(&self, progress: &mut Progress, id: i64, is_upsert: bool) -> Result<()> {
+        let counter = self.open(&mut progress.counter)?;
+        counter.check_fits(id)?;
+        let moves_counter = moves_counter(&progress.rules, is_upsert);
+        if !moves_counter {
+            counter.update_out_of_turn(|counter| counter.keep_behind(id));
         }
+        if moves_counter || is_upsert {
+            progress.rules.update(id, moves_counter, counter);
+            if progress.trail.is_none() && self.table.shape().is_referred_to {
+                progress.trail = Trail::new(false, true);
+            }
+            progress.state.pass_triggers();
+            progress.leave_trail(id);
+        }
+        Ok(())
     }
 
     /// Ends a write that has succeeded, and lets go of the counter.
     #[inline(always)]
     pub fn end(&self) -> Result<Ids> {
-        let state = &mut *self.state.borrow_mut();
-        self.settle(state)?;
-        if let Some(mut counter) = state.counter.take() {
-            state.rules.end(&mut counter);
-            self.secure_with(&mut counter);
-            counter.close(state.rules.unused());
+        let (progress, shape) = (&mut *self.progress.borrow_mut(), self.table.shape());
+        self.finish_row(progress, Outcome::Stored)?;
+        let is_routed = matches!(progress.state, State::Routed(_));
+        if let Some(mut counter) = progress.counter.take() {
+            progress.rules.end(&mut counter);
+            // A coordinator has no commit of its own to flush, so it flushes once for many ids.
+            if is_routed || shape.has_foreign_table {
+                counter.secure(!is_routed);
+            }
+            counter.close(progress.rules.unused());
         }
-        Ok(self.ids(state))
+        let ids = Ids {
+            first_generated: progress.rules.first_stored(),
+            last_stored: progress.rules.last_stored(),
+            inserts: !matches!(progress.state, State::Update),
+            is_unchecked: shape.has_deferrable_key && !is_routed,
+        };
+        Ok(if let State::Routed(routed) = &progress.state { routed.ids(ids) } else { ids })
     }
 
-    /// Whether it has ended, and its rows may yet fail a foreign key.
-    #[inline]
-    pub fn is_unchecked(&self) -> bool {
-        self.table.shape().has_deferrable_key && !self.is_routed()
-    }
-
-    /// One has, and the transaction is aborting.
+    /// It has ended, a row has failed a foreign key, and the transaction is aborting.
     pub fn retract(&self) {
-        let rules = &mut self.state.borrow_mut().rules;
+        let rules = &mut self.progress.borrow_mut().rules;
         Counter::change_during_abort(&self.table, |counter| rules.retract(counter));
-    }
-
-    /// Before its rows are sent to a server that may commit them at once.
-    pub fn secure(&self) {
-        if let Some(counter) = &mut self.state.borrow_mut().counter {
-            self.secure_with(counter);
-        }
-    }
-
-    #[inline]
-    fn secure_with(&self, counter: &mut Counter) {
-        // A coordinator has no commit of its own to flush, so it flushes once for many ids.
-        if self.is_routed() || self.table.shape().has_foreign_table {
-            counter.secure(!self.is_routed());
-        }
-    }
-
-    fn ids(&self, state: &State) -> Ids {
-        if let Some(replies) = &state.replies {
-            return replies.ids;
-        }
-        Ids {
-            first_generated: state.rules.first_stored(),
-            last_inserted: state.rules.last_stored().filter(|_| self.inserts()),
-        }
     }
 
     /// Ends a write whose statement has failed. `unreferenced` is the id of a row that has failed a
     /// foreign key. Returns the first generated id that InnoDB would have stored by then.
     pub fn abort(&self, failure: Failure, unreferenced: Option<i64>) -> Option<i64> {
         // A backend that is terminated gets here from the middle of whatever it was doing.
-        let state = &mut *self.state.try_borrow_mut().ok()?;
-        if self.is_routed() {
-            self.abort_routed(state, failure);
-            return None;
-        }
-        let trail = state.trail.take();
-        let last_line = trail.as_ref().and_then(|trail| trail.last_line());
-        let is_at_row = self.way != Way::Copy || failure.copy_line == last_line;
-        let earlier = trail.and_then(|trail| match (unreferenced, failure.copy_line) {
-            (Some(id), _) => trail.at_id(id),
-            (None, line) => trail.at_line(line.filter(|_| !is_at_row)?),
+        let Progress { state, rules, counter, trail, .. } =
+            &mut *self.progress.try_borrow_mut().ok()?;
+        let (is_routed, mut outcome) = (matches!(state, State::Routed(_)), outcome_of(failure));
+        let earlier = trail.take().and_then(|trail| {
+            // Nothing tells which row a worker has refused, so it counts as the first.
+            if is_routed {
+                return trail.first_of_several();
+            }
+            let is_at_row = trail.is_at(failure.copy_line);
+            if !is_at_row {
+                outcome = state.outcome(Sight { of_trigger: true, of_writes: false })?;
+            }
+            let by_line = || trail.at_line(failure.copy_line.filter(|_| !is_at_row)?);
+            unreferenced.map_or_else(by_line, |id| trail.at_id(id))
         });
-        let outcome = if is_at_row { outcome_of(failure) } else { self.outcome(state.row) };
-        let rules = &mut state.rules;
-        if let Some(counter) = state.counter.take() {
-            counter.close_during_abort(|counter| {
-                match earlier {
-                    Some(mark) => rules.fail_at(mark, counter),
-                    None => rules.finish_row(outcome, counter),
-                }
+        let settle = |counter: &mut rules::Counter| {
+            match earlier {
+                // The statement may have been committed there.
+                _ if is_routed && !routed::is_refusal(failure) => {}
+                Some(mark) => rules.fail_at(mark, counter),
+                None => rules.finish_row(outcome, counter),
+            }
+            if !is_routed {
                 rules.end(counter);
-                rules.unused()
-            });
+            }
+            rules.unused()
+        };
+        if let Some(counter) = counter.take() {
+            counter.close_during_abort(settle);
         }
-        rules.first_stored()
+        rules.first_stored().filter(|_| !is_routed)
+    }
+}
+
+impl Progress {
+    #[inline(always)]
+    fn leave_trail(&mut self, id: i64) {
+        if let Some(trail) = &mut self.trail {
+            trail.push(id, copy::current_line().unwrap_or(0), self.rules.mark());
+        }
     }
 }
 
 impl Listener for Write {
-    #[inline]
     fn arrives(&self, given: Option<i64>) -> Result<Option<i64>> {
-        let state = &mut *self.state.borrow_mut();
-        if state.row == Row::Placed {
-            self.settle(state)?;
+        let progress = &mut *self.progress.borrow_mut();
+        if let State::InTrigger(waiting) = &mut progress.state {
+            let shows_zero = *waiting.insert(given.is_none() && settings::emulates());
+            return Ok(shows_zero.then_some(0));
         }
-        if self.course.get().numbering == Numbering::InTrigger {
-            let has_stand_in = given.is_none() && settings::emulates();
-            state.row = Row::Waiting { has_stand_in };
-            return Ok(has_stand_in.then_some(STAND_IN));
-        }
-        let id = self.number(state, given)?;
-        state.row = Row::Numbered(id);
+        let id = self.number(progress, given)?;
+        progress.state.id_ahead().map(|it| it.insert(id));
         Ok((given != Some(id)).then_some(id))
     }
 
     fn expects_row(&self) -> bool {
-        let has_arrived = matches!(self.state.borrow().row, Row::Waiting { .. } | Row::Numbered(_));
-        has_arrived || matches!(self.way, Way::Copy | Way::Trigger)
+        self.progress.borrow().state.expects_row()
     }
 
     fn reaches_trigger(&self, given: Option<i64>) -> Result<Option<i64>> {
-        let state = &mut *self.state.borrow_mut();
-        let id = match state.row {
-            Row::Numbered(id) if given == Some(id) => id,
-            Row::Numbered(_) => {
-                self.finish_row(state, Outcome::Dropped)?;
-                self.number(state, given)?
-            }
-            Row::Waiting { has_stand_in } => {
-                self.number(state, given.filter(|&id| !has_stand_in || id != STAND_IN))?
-            }
-            _ => {
-                self.settle(state)?;
-                self.number(state, given)?
-            }
-        };
-        state.row = Row::Placed;
+        let progress = &mut *self.progress.borrow_mut();
+        let is_missing = matches!(progress.state, State::InTrigger(Some(true))) && given == Some(0);
+        match progress.state.id_ahead().and_then(Option::take) {
+            Some(id) if given == Some(id) => return Ok(None),
+            Some(_) => self.finish_row(progress, Outcome::Dropped)?,
+            None => {}
+        }
+        let id = self.number(progress, given.filter(|_| !is_missing))?;
         Ok((given != Some(id)).then_some(id))
     }
 
     fn updates(&self, old: Option<i64>, id: i64) -> Result<()> {
-        let state = &mut *self.state.borrow_mut();
-        let is_upsert = self.course.get().is_upsert;
-        if !is_upsert {
-            if old == Some(id) || state.row == Row::Updating(id) {
-                return Ok(());
-            }
-            self.settle(state)?;
+        let progress = &mut *self.progress.borrow_mut();
+        if old == Some(id) || progress.rules.updated_id() == Some(id) {
+            return Ok(());
         }
-        let counter = open(&mut state.counter, &self.table)?;
-        counter.check_fits(id)?;
-        let moves_counter = moves_counter(&state.rules, is_upsert);
-        if !moves_counter {
-            counter.update_out_of_turn(|counter| counter.keep_behind(id));
-        }
-        if moves_counter || is_upsert {
-            state.rules.update(id, moves_counter, counter);
-            if state.trail.is_none() && self.table.shape().is_referred_to {
-                state.trail = Trail::new(false, true);
-            }
-            state.row = Row::Updating(id);
-            self.leave_trail(state, id);
-        }
-        Ok(())
+        self.finish_row(progress, Outcome::Stored)?;
+        self.update(progress, id, false)
+    }
+
+    fn conflicts(&self, id: i64) -> Result<()> {
+        self.update(&mut self.progress.borrow_mut(), id, true)
     }
 
     fn is_written(&self) -> Result<()> {
-        self.finish_row(&mut self.state.borrow_mut(), Outcome::Stored)
+        self.finish_row(&mut self.progress.borrow_mut(), Outcome::Stored)
     }
 
-    #[inline]
-    fn moves_on(&self) -> Result<()> {
-        self.settle(&mut self.state.borrow_mut())
-    }
-
-    fn loses_sight(&self) {
-        self.has_lost_sight.set(true);
-    }
-
-    fn covers(&self, child: Oid) -> bool {
-        Table::find(child).is_some_and(|child| child.root == self.table.root)
-    }
-}
-
-#[inline(always)]
-fn open<'a>(counter: &'a mut Option<Counter>, table: &Rc<Table>) -> Result<&'a mut Counter> {
-    match counter {
-        Some(counter) => Ok(counter),
-        None => Ok(counter.insert(Counter::open(table)?)),
+    fn moves_on(&self, sight: Sight) -> Result<()> {
+        let progress = &mut *self.progress.borrow_mut();
+        let of_writes = sight.of_writes && progress.rules.updated_id().is_none();
+        let outcome = progress.state.outcome(Sight { of_writes, ..sight });
+        self.finish_row(
+            progress,
+            outcome.ok_or_else(|| Error::Unnumbered { table: self.table.name() })?,
+        )
     }
 }
 
@@ -456,11 +305,9 @@ fn moves_counter(rules: &rules::Statement, is_upsert: bool) -> bool {
 fn outcome_of(failure: Failure) -> Outcome {
     let checks =
         [ERRCODE_NOT_NULL_VIOLATION, ERRCODE_CHECK_VIOLATION, ERRCODE_WITH_CHECK_OPTION_VIOLATION];
-    if failure.is_any_of(&[ERRCODE_UNIQUE_VIOLATION]) {
-        Outcome::Duplicate
-    } else if failure.is_any_of(&checks) {
-        Outcome::Unfit
-    } else {
-        Outcome::Dropped
+    match failure {
+        _ if failure.is_any_of(&[ERRCODE_UNIQUE_VIOLATION]) => Outcome::Duplicate,
+        _ if failure.is_any_of(&checks) => Outcome::Unfit,
+        _ => Outcome::Dropped,
     }
 }

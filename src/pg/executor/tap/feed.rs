@@ -2,48 +2,58 @@
 
 #![allow(ffi_unwind_calls, reason = "the executor is called unguarded on purpose, as in `hooks`")]
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::ptr;
 
-use pgrx::pg_sys::{self, CmdType, Datum, ExprContext, ExprState, PlanState, TupleTableSlot};
+use pgrx::pg_sys::{
+    self, CmdType, Datum, ExprState, PlanState, ProjectionInfo, TTSOpsVirtual, TupleTableSlot,
+};
 
-use super::{Tap, taps};
+use super::{Tap, row, taps};
 use crate::error::Result;
-use crate::pg::executor::row;
-use crate::pg::nodes::items_mut;
-use crate::pg::{Writer, bare, compat, guarded, memory};
+use crate::pg::{Command, Writer, bare, compat, guarded, memory, nodes};
 
 #[derive(Default)]
 pub(super) struct Feed {
     /// What makes the rows of the node below.
     source: Cell<pg_sys::ExecProcNodeMtd>,
     /// For a row that cannot be changed where it is.
-    spare_slot: Cell<*mut TupleTableSlot>,
+    spare_slot: OnceCell<*mut TupleTableSlot>,
 }
+
+/// Stands in for the projection that makes the row of a `MERGE`'s `INSERT` action.
+#[repr(C)]
+struct MergeInsert(ProjectionInfo, *mut ProjectionInfo, *const Tap);
 
 impl Tap {
     pub(super) fn intercept_rows(&self) {
+        let (below, ours) =
+            (self.writer.state().ps.lefttree, next_row as unsafe extern "C-unwind" fn(_) -> _);
         // SAFETY: The nodes are set up and have not run. `COPY` has none below it.
         unsafe {
-            let below = (*self.node).ps.lefttree;
-            let is_ours = |function| {
-                ptr::fn_addr_eq(function, next_row as unsafe extern "C-unwind" fn(_) -> _)
-            };
-            if !below.is_null() && !(*below).ExecProcNodeReal.is_some_and(is_ours) {
-                self.feed.source.set((*below).ExecProcNodeReal);
-                bare::ExecSetExecProcNode(below, Some(next_row));
+            if let Some(source) = below.as_ref().and_then(|it| it.ExecProcNodeReal)
+                && !ptr::fn_addr_eq(source, ours)
+            {
+                self.feed.source.set(Some(source));
+                bare::ExecSetExecProcNode(below, Some(ours));
             }
         }
     }
 
     #[inline(never)]
     pub(super) fn intercept_merge_actions(&self) {
-        // SAFETY: The node is set up and has not run.
+        // SAFETY: The node is set up and has not run. `ExecProject` needs only the copied slot and
+        // context, and the function to call.
         unsafe {
-            let actions = self.own_targets().map(|it| compat::merge_insert_actions(&mut *it.0));
-            for action in actions.flat_map(|list| items_mut::<pg_sys::MergeActionState>(list)) {
-                if (*action.mas_action).commandType == CmdType::CMD_INSERT {
-                    action.mas_proj = MergeInsert::around(action.mas_proj, self);
+            let lists = self.own_targets().map(|it| compat::merge_insert_actions(&mut *it.0));
+            for &action in lists.flat_map(|it| nodes::cells::<*mut pg_sys::MergeActionState>(it)) {
+                if (*(*action).mas_action).commandType == CmdType::CMD_INSERT {
+                    let (memory, original) =
+                        (self.writer.executor().es_query_cxt, (*action).mas_proj);
+                    let place = memory::place(memory, MergeInsert(original.read(), original, self));
+                    (*place).0.pi_state.evalfunc = Some(project);
+                    (*place).0.pi_state.evalfunc_private = place.cast();
+                    (*action).mas_proj = place.cast();
                 }
             }
         }
@@ -53,7 +63,6 @@ impl Tap {
     ///
     /// # Safety
     /// `slot` holds the row that `below` has just made for the named table.
-    #[inline]
     unsafe fn arrive(
         &self,
         below: *mut PlanState,
@@ -65,7 +74,7 @@ impl Tap {
             let Some(id) = self.listener.arrives(self.column.read(slot))? else { return Ok(slot) };
             let is_projected =
                 (*below).ps_ProjInfo.as_ref().is_some_and(|it| it.pi_state.resultslot == slot)
-                    && (*slot).tts_ops == &raw const pg_sys::TTSOpsVirtual;
+                    && (*slot).tts_ops == &raw const TTSOpsVirtual;
             let slot = if is_projected { slot } else { self.copy_of(slot) };
             self.column.write(slot, id);
             Ok(slot)
@@ -78,29 +87,23 @@ impl Tap {
     unsafe fn copy_of(&self, slot: *mut TupleTableSlot) -> *mut TupleTableSlot {
         // SAFETY: Both slots have the same columns. The executor frees the spare one.
         unsafe {
-            let (executor, descriptor) = ((*self.node).ps.state, (*slot).tts_tupleDescriptor);
-            if self.feed.spare_slot.get().is_null() {
-                let caller = pg_sys::MemoryContextSwitchTo((*executor).es_query_cxt);
-                let kind = &raw const pg_sys::TTSOpsVirtual;
-                self.feed
-                    .spare_slot
-                    .set(pg_sys::ExecInitExtraTupleSlot(executor, descriptor, kind));
-                pg_sys::MemoryContextSwitchTo(caller);
-            }
-            let (copy, count) = (self.feed.spare_slot.get(), (*descriptor).natts);
-            if i32::from((*slot).tts_nvalid) < count {
-                pg_sys::slot_getsomeattrs_int(slot, count);
-            }
+            let (executor, columns) = (self.writer.state().ps.state, (*slot).tts_tupleDescriptor);
+            let make =
+                || pg_sys::ExecInitExtraTupleSlot(executor, columns, &raw const TTSOpsVirtual);
+            let copy = *self
+                .feed
+                .spare_slot
+                .get_or_init(|| memory::within((*executor).es_query_cxt, make));
+            pg_sys::slot_getallattrs(slot);
             pg_sys::ExecClearTuple(copy);
-            (*copy).tts_values.copy_from_nonoverlapping((*slot).tts_values, count as usize);
-            (*copy).tts_isnull.copy_from_nonoverlapping((*slot).tts_isnull, count as usize);
+            (*copy).tts_values.copy_from((*slot).tts_values, (*columns).natts as usize);
+            (*copy).tts_isnull.copy_from((*slot).tts_isnull, (*columns).natts as usize);
             pg_sys::ExecStoreVirtualTuple(copy)
         }
     }
 
     /// # Safety
     /// The slot's arrays hold a row of the named table, and are all there is of it.
-    #[inline]
     unsafe fn arrive_in_place(&self, slot: *mut TupleTableSlot) -> Result<()> {
         // SAFETY: As the caller promises.
         unsafe {
@@ -118,59 +121,30 @@ unsafe extern "C-unwind" fn next_row(below: *mut PlanState) -> *mut TupleTableSl
     // SAFETY: The tap outlives the nodes, and this frame has nothing to drop.
     unsafe {
         let (tap, source) = guarded(|| {
-            let tap = taps().find(|tap| (*tap.node).ps.lefttree == below).expect("it has a tap");
+            let tap =
+                taps().find(|it| it.writer.state().ps.lefttree == below).expect("it has a tap");
             tap.moves_on()?;
             Ok((tap, tap.feed.source.get().expect("a node makes rows")))
         });
         let slot = source(below);
-        if row::is_empty(slot) || (*tap.node).operation != CmdType::CMD_INSERT {
-            return slot;
-        }
-        guarded(|| tap.arrive(below, slot))
+        let arrives = row::filled(slot).is_some() && tap.writer.command() == Some(Command::Insert);
+        if arrives { guarded(|| tap.arrive(below, slot)) } else { slot }
     }
 }
 
-/// Stands in for the projection that makes the row of a `MERGE`'s `INSERT` action.
-#[repr(C)]
-struct MergeInsert {
-    projection: pg_sys::ProjectionInfo,
-    original: *mut pg_sys::ProjectionInfo,
-    tap: *const Tap,
-}
-
-impl MergeInsert {
-    /// # Safety
-    /// `original` is in the same executor as `tap`.
-    unsafe fn around(
-        original: *mut pg_sys::ProjectionInfo,
-        tap: &Tap,
-    ) -> *mut pg_sys::ProjectionInfo {
-        // SAFETY: `ExecProject` needs only the copied slot and context, and the function to call.
-        unsafe {
-            let place = memory::place(
-                (*(*tap.node).ps.state).es_query_cxt,
-                Self { projection: original.read(), original, tap },
-            );
-            (*place).projection.pi_state.evalfunc = Some(Self::project);
-            (*place).projection.pi_state.evalfunc_private = place.cast();
-            place.cast()
-        }
-    }
-
-    unsafe extern "C-unwind" fn project(
-        state: *mut ExprState,
-        context: *mut ExprContext,
-        is_null: *mut bool,
-    ) -> Datum {
-        // SAFETY: The state is the one made above, and the original fills its slot's arrays. This
-        // frame has nothing to drop.
-        unsafe {
-            let this = &*(*state).evalfunc_private.cast::<Self>();
-            let original = &raw mut (*this.original).pi_state;
-            let result = (*original).evalfunc.map(|project| project(original, context, is_null));
-            guarded(|| (*this.tap).arrive_in_place((*original).resultslot));
-            result.unwrap_or(Datum::null())
-        }
+unsafe extern "C-unwind" fn project(
+    state: *mut ExprState,
+    context: *mut pg_sys::ExprContext,
+    is_null: *mut bool,
+) -> Datum {
+    // SAFETY: The state is a `MergeInsert`'s, and the original fills its slot's arrays. This frame
+    // has nothing to drop.
+    unsafe {
+        let MergeInsert(_, original, tap) = *(*state).evalfunc_private.cast();
+        let original = &raw mut (*original).pi_state;
+        let result = (*original).evalfunc.map(|project| project(original, context, is_null));
+        guarded(|| (*tap).arrive_in_place((*original).resultslot));
+        result.unwrap_or(Datum::null())
     }
 }
 
@@ -179,13 +153,10 @@ impl Writer<'_> {
     /// testing. Returns false if the node has no tap yet.
     #[inline(always)]
     pub fn feed_copied_row(self) -> Result<bool> {
-        let Some(tap) = taps().find(|tap| ptr::eq(tap.node, self.node)) else { return Ok(false) };
+        let Some(tap) = taps().find(|tap| tap.writer.node == self.node) else { return Ok(false) };
         tap.moves_on()?;
         // SAFETY: COPY has parsed the row into the arrays of this context's scan slot.
-        unsafe {
-            let context = (*(*self.node).ps.state).es_per_tuple_exprcontext;
-            tap.arrive_in_place((*context).ecxt_scantuple)?;
-        }
+        unsafe { tap.arrive_in_place((*self.executor().es_per_tuple_exprcontext).ecxt_scantuple) }?;
         Ok(true)
     }
 }

@@ -1,48 +1,55 @@
 //! Listening in on a node that writes, one row at a time.
 //!
+//! PostgreSQL has no hook for a row, and a trigger's call costs too much and hears too little. So we
+//! put a *tap* on the `ModifyTable` node, which tells a [`Listener`] of each row. [`feed`] shows it the
+//! rows that enter the node, and [`probe`] those that are updated or written. In turn the tap switches
+//! our triggers off in the node's own copy of them, as far as it does their work.
+//!
 //! Everything here happens to the executor's state for one run, after planning. So the plan stays
 //! as it is, and whatever the planner has done to an expression makes no difference.
 
 mod feed;
 mod probe;
-mod target;
 
 use std::cell::Cell;
 use std::ffi::c_void;
-use std::mem::MaybeUninit;
 use std::rc::Rc;
-use std::{iter, ptr};
+use std::{iter, mem, ptr};
 
-use pgrx::pg_sys;
+use pgrx::pg_sys::{self, ResultRelInfo, TupleTableSlot};
 
-use self::feed::Feed;
-use self::probe::Probes;
-use self::target::Target;
+use super::row;
 use crate::error::Result;
-use crate::pg::executor::row;
+use crate::pg::nodes::cells;
 use crate::pg::{
-    Call, Command, IdColumn, LocalCell, Oid, TriggerCall, Writer, bare, memory, nodes, session,
+    Call, Command, IdColumn, LocalCell, Oid, Target, TriggerCall, Writer, bare, guarded, memory,
+    session, wrap_unsafe,
 };
 
 /// Hears of a node's rows, by their ids. A method that returns an id gives it to the row.
 pub trait Listener {
     /// A row is about to be routed and inserted. BEFORE triggers have not seen it yet.
     fn arrives(&self, id: Option<i64>) -> Result<Option<i64>>;
-    /// Whether a row that reaches the insert trigger now is one that has arrived. Otherwise an
-    /// update is moving it from another partition.
+    /// Whether a row has arrived that has yet to reach the insert trigger.
     fn expects_row(&self) -> bool;
-    /// Such a row has reached the insert trigger.
     fn reaches_trigger(&self, id: Option<i64>) -> Result<Option<i64>>;
-    /// A row is about to be updated. The old id is not known for `ON CONFLICT`.
+    /// A row is about to be updated.
     fn updates(&self, old: Option<i64>, new: i64) -> Result<()>;
+    /// The row has met another, which `ON CONFLICT` is about to update to this id.
+    fn conflicts(&self, new: i64) -> Result<()>;
     /// A row has been inserted or updated. Only some statements tell: all with `ON CONFLICT` do.
     fn is_written(&self) -> Result<()>;
     /// The node is done with its row, and has raised no error.
-    fn moves_on(&self) -> Result<()>;
-    /// Rows go to a table where the insert trigger does not fire.
-    fn loses_sight(&self);
-    /// Whether it wants to hear of the rows of this inheritance child.
-    fn covers(&self, child: Oid) -> bool;
+    fn moves_on(&self, sight: Sight) -> Result<()>;
+}
+
+/// What a tap is sure to hear of, so that silence tells something too.
+#[derive(Clone, Copy)]
+pub struct Sight {
+    /// The insert trigger is enabled wherever rows have gone.
+    pub of_trigger: bool,
+    /// The statement has `ON CONFLICT`, and tells of each row that it writes.
+    pub of_writes: bool,
 }
 
 /// The triggers whose work a tap takes over.
@@ -54,9 +61,8 @@ pub struct Triggers {
     pub keeps_insert: bool,
 }
 
-/// It lives in its executor's memory, and goes with it. It is listed until then, or until its statement
-/// aborts, which may be much earlier.
-#[repr(C)]
+/// It lives in its executor's memory, and goes with it. It is listed until then, or until its
+/// statement ends or aborts, which may be much earlier.
 struct Tap {
     end: pg_sys::MemoryContextCallback,
     /// The tap that was set before this one.
@@ -64,14 +70,14 @@ struct Tap {
     listener: Rc<dyn Listener>,
     /// How many statements that may store rows are around its own.
     statement: usize,
-    node: *mut pg_sys::ModifyTableState,
+    writer: Writer<'static>,
     /// In the table that the statement names.
     column: IdColumn,
     triggers: Triggers,
+    sight: Cell<Sight>,
     /// How many of the partitions that the executor has routed to have been looked at.
     partitions_seen: Cell<usize>,
-    feed: Feed,
-    probes: Cell<*mut Probes>,
+    feed: feed::Feed,
 }
 
 static NEWEST: LocalCell<*const Tap> = LocalCell::new(ptr::null());
@@ -82,28 +88,15 @@ fn taps<'a>() -> impl Iterator<Item = &'a Tap> {
     unsafe { iter::successors(NEWEST.get().as_ref(), |tap| tap.older.get().as_ref()) }
 }
 
-/// Forgets the taps of a statement that has ended or aborted, and of those inside it. Their tables may be
-/// closed from now on.
-#[inline]
+/// Forgets the taps of a statement that has ended or aborted, and of those inside it. Their tables
+/// may be closed from now on.
 pub fn forget(statement: usize) {
-    let kept = taps().find(|tap| tap.statement < statement);
-    NEWEST.set(kept.map_or(ptr::null(), ptr::from_ref));
+    NEWEST.set(taps().find(|tap| tap.statement < statement).map_or(ptr::null(), ptr::from_ref));
 }
 
 impl Writer<'_> {
-    /// Whether a row that is inserted into the named table meets this trigger, and any other before.
-    pub fn insert_triggers(self, function: Oid) -> (bool, bool) {
-        // SAFETY: The node has opened its table.
-        unsafe { Target::new((*self.node).rootResultRelInfo) }.insert_triggers(function)
-    }
-
-    /// Turns a function's AFTER UPDATE triggers off, in the named table.
-    pub fn skip_update_trigger(self, function: Oid) {
-        // SAFETY: The node has opened its table.
-        unsafe { Target::new((*self.node).rootResultRelInfo) }.skip_update_trigger(function);
-    }
-
-    /// Tells `listener` of this node's rows until its executor ends.
+    /// Tells `listener` of this node's rows until its executor ends, also of those in the
+    /// inheritance children that it `covers`.
     #[inline]
     pub fn tap(
         self,
@@ -111,107 +104,97 @@ impl Writer<'_> {
         column: IdColumn,
         triggers: Triggers,
         listener: Rc<dyn Listener>,
+        covers: impl Fn(Oid) -> bool,
     ) {
-        // SAFETY: The tap is written to the executor's memory, which drops it through the callback.
-        // The node's targets are open.
-        unsafe {
-            let memory = (*(*self.node).ps.state).es_query_cxt;
-            let place = memory::place(memory, MaybeUninit::<Tap>::uninit()).cast::<Tap>();
-            let (func, arg) = (Some(remove as _), place.cast());
-            place.write(Tap {
-                end: pg_sys::MemoryContextCallback { func, arg, next: ptr::null_mut() },
-                older: Cell::new(NEWEST.replace(place)),
+        let (memory, root) = (self.executor().es_query_cxt, self.root());
+        // SAFETY: The tap goes with the executor's memory, which drops it through the callback. The
+        // node lasts as long.
+        let tap = unsafe {
+            let tap = Tap {
+                end: pg_sys::MemoryContextCallback { func: Some(remove), ..mem::zeroed() },
+                older: Cell::new(NEWEST.get()),
                 listener,
                 statement,
-                node: self.node,
+                writer: Writer::new(self.node),
                 column,
                 triggers,
+                sight: Cell::new(Sight { of_trigger: true, of_writes: self.has_on_conflict() }),
                 partitions_seen: Cell::new(0),
-                feed: Feed::default(),
-                probes: Cell::new(ptr::null_mut()),
-            });
+                feed: Default::default(),
+            };
+            let place = memory::place(memory, tap);
+            (*place).end.arg = place.cast();
             bare::MemoryContextRegisterResetCallback(memory, &raw mut (*place).end);
-            let tap = &*place;
-            tap.prepare(Target::new(tap.root()));
-            if (*self.node).mt_nrels > 1 || (*self.node).resultRelInfo != tap.root() {
-                tap.prepare_all(tap.own_targets().filter(|target| {
-                    target.0 != tap.root()
-                        && target.child().is_none_or(|it| tap.listener.covers(it))
-                }));
-            }
-            tap.intercept_rows();
-            if self.command() == Some(Command::Merge) {
-                tap.intercept_merge_actions();
-            }
-            if self.is_taken_over {
-                Target::new(tap.root()).fire_before_statement(triggers.insert);
-            }
+            NEWEST.set(place);
+            &*place
+        };
+        tap.prepare(root);
+        if !self.has_only_root() {
+            let others = tap.own_targets().filter(|&it| it != root);
+            tap.prepare_all(others.filter(|it| it.is_partition() || covers(it.table())));
+        }
+        tap.intercept_rows();
+        if self.command() == Some(Command::Merge) {
+            tap.intercept_merge_actions();
+        }
+        if self.is_taken_over {
+            root.fire_before_statement(triggers.insert);
         }
     }
 }
 
 unsafe extern "C-unwind" fn remove(place: *mut c_void) {
-    // SAFETY: The argument is a tap, and its executor's memory is not yet freed.
-    let tap = unsafe { &*place.cast::<Tap>() };
-    let mut links = iter::once(&*NEWEST).chain(taps().map(|newer| &newer.older));
-    if let Some(link) = links.find(|link| ptr::eq(link.get(), tap)) {
-        link.set(tap.older.get());
-        // COPY does not come back after its last row.
-        if !session::is_aborting() && tap.new_partitions().any(|it| !tap.is_seen_in(it)) {
-            tap.listener.loses_sight();
-        }
+    // SAFETY: The argument is a tap, and its executor's memory is not yet freed. Once it is off the
+    // list, nothing refers to it. This frame has nothing to drop.
+    unsafe {
+        let tap = place.cast::<Tap>();
+        let mut links = iter::once(&*NEWEST).chain(taps().map(|newer| &newer.older));
+        let Some(link) = links.find(|link| link.get() == tap) else { return tap.drop_in_place() };
+        link.set((*tap).older.get());
+        guarded(|| tap.read().end_copy());
     }
-    // SAFETY: Nothing refers to it any more.
-    unsafe { place.cast::<Tap>().drop_in_place() }
 }
 
 impl Tap {
-    fn writer(&self) -> Writer<'_> {
-        // SAFETY: The node lives as long as the tap.
-        unsafe { Writer::new(self.node) }
-    }
-
-    fn root(&self) -> *mut pg_sys::ResultRelInfo {
-        // SAFETY: The node lives as long as the tap.
-        unsafe { (*self.node).rootResultRelInfo }
+    /// `COPY` does not come back after its last row. It has closed its partitions by now.
+    #[cold]
+    fn end_copy(self) -> Result<()> {
+        if session::is_aborting() || !self.writer.state().ps.plan.is_null() {
+            return Ok(());
+        }
+        let is_seen = self.new_partitions().all(|it| it.insert_triggers(self.triggers.insert).0);
+        self.listener.moves_on(Sight {
+            of_trigger: is_seen && self.sight.get().of_trigger,
+            of_writes: false,
+        })
     }
 
     /// The tables that the node opened when it was set up.
     fn own_targets(&self) -> impl Iterator<Item = Target<'_>> {
+        let pg_sys::ModifyTableState { resultRelInfo: first, mt_nrels, .. } = *self.writer.state();
         // SAFETY: The array has that many elements. The root is its first, or apart from it.
-        unsafe {
-            let (first, count) = ((*self.node).resultRelInfo, (*self.node).mt_nrels as usize);
-            let root = Some(self.root()).filter(|&root| root != first);
-            (0..count).map(move |index| first.add(index)).chain(root).map(|it| Target::new(it))
-        }
+        let listed =
+            (0..mt_nrels as usize).map(move |index| unsafe { Target::new(first.add(index)) });
+        listed.chain(Some(self.writer.root()).filter(|root| root.0 != first))
     }
 
-    /// The partitions that the node has routed rows to, without the first `skipped` of any node's.
-    #[inline]
-    fn partitions(&self, skipped: usize) -> impl DoubleEndedIterator<Item = Target<'_>> {
-        // SAFETY: The list only grows, and holds result relations. It is not used across a row.
-        unsafe {
-            self.all_partitions()[skipped..]
-                .iter()
-                .map(|cell| cell.ptr_value.cast::<pg_sys::ResultRelInfo>())
-                .filter(|&partition| (*partition).ri_RootResultRelInfo == self.root())
-                .map(|partition| Target::new(partition))
-        }
+    // SAFETY: The list only grows, and holds result relations. It is not used across a row.
+    wrap_unsafe! {
+        /// Those that any node of the statement has routed rows to.
+        fn all_partitions(&self) -> &[*mut ResultRelInfo] = cells(&self.writer.executor().es_tuple_routing_result_relations);
+        /// Those of them that are this node's, without the first `skipped` of all.
+        fn partitions(&self, skipped: usize) -> impl DoubleEndedIterator<Item = Target<'_>> =
+            self.all_partitions()[skipped..].iter()
+                .filter(|&&it| (*it).ri_RootResultRelInfo == self.writer.root().0)
+                .map(|&it| Target::new(it));
     }
 
-    fn all_partitions(&self) -> &[pg_sys::ListCell] {
-        // SAFETY: The executor lives as long as the tap.
-        unsafe { nodes::cells(&(*(*self.node).ps.state).es_tuple_routing_result_relations) }
-    }
-
-    #[inline]
     fn new_partitions(&self) -> impl Iterator<Item = Target<'_>> {
         self.partitions(self.partitions_seen.replace(self.all_partitions().len()))
     }
 
     /// The executor opens a partition when the first row gets there. The trigger tells us, or else
     /// the row's end.
-    #[inline]
     fn prepare_new_partitions(&self) {
         if self.partitions_seen.get() < self.all_partitions().len() {
             self.prepare_all(self.new_partitions());
@@ -223,31 +206,30 @@ impl Tap {
         targets.for_each(|target| self.prepare(target));
     }
 
-    fn is_seen_in(&self, target: Target<'_>) -> bool {
-        target.insert_triggers(self.triggers.insert).0
-    }
-
     fn prepare(&self, target: Target<'_>) {
-        let writer = self.writer();
+        let (writer, root) = (self.writer, self.writer.root());
+        let only_inserts = writer.command() == Some(Command::Insert) && !writer.has_on_conflict();
         // No row is inserted into an inheritance child through its parent.
-        if writer.command() != Some(Command::Update)
-            && (target.0 == self.root() || target.child().is_none())
-        {
-            let (has_ours, has_others) = target.insert_triggers(self.triggers.insert);
-            if !has_ours {
-                self.listener.loses_sight();
-            } else if !has_others && !self.triggers.keeps_insert {
-                let may_batch =
-                    writer.command() == Some(Command::Insert) && !writer.has_on_conflict();
-                target.skip_insert_triggers(may_batch);
+        if writer.may_insert() && (target == root || target.is_partition()) {
+            match target.insert_triggers(self.triggers.insert) {
+                // Without the trigger, a partition gets its probes only after its first row.
+                (false, _) => self.sight.update(|it| Sight {
+                    of_trigger: false,
+                    of_writes: it.of_writes && !root.is_partitioned(),
+                }),
+                (true, false) if !self.triggers.keeps_insert => {
+                    target.skip_insert_triggers(only_inserts)
+                }
+                _ => {}
             }
         }
+        // The end of a row comes too late to hear that it was written, if it may not have been, or if
+        // its id is needed before.
+        let tells_of_writes = writer.has_on_conflict() || writer.computes_results();
         // A foreign table tells of an update only afterwards, so there the trigger has to.
-        let follows_updates = writer.may_update() && target.is_local();
-        if follows_updates && target.skip_update_trigger(self.triggers.update)
-            || writer.tells_of_writes()
-        {
-            self.add_probes(target);
+        let follows_updates = !only_inserts && target.is_local();
+        if follows_updates && target.skip_update_trigger(self.triggers.update) || tells_of_writes {
+            self.add_probes(target, tells_of_writes);
         }
     }
 
@@ -255,75 +237,64 @@ impl Tap {
     ///
     /// # Safety
     /// `slot` is null, empty, or holds such a row.
-    #[inline]
-    unsafe fn id_in(&self, slot: *mut pg_sys::TupleTableSlot) -> Option<i64> {
-        // SAFETY: As the caller promises. The named table is open.
+    unsafe fn id_in(&self, slot: *mut TupleTableSlot) -> Option<i64> {
+        // SAFETY: As the caller promises.
         unsafe {
-            if row::is_empty(slot) {
-                return None;
-            }
-            let own = (*(*self.root()).ri_RelationDesc).rd_att;
+            let slot = row::filled(slot)?;
+            let own = self.writer.root().relation().rd_att;
             self.column.translate(own, (*slot).tts_tupleDescriptor)?.read(slot)
         }
     }
 
-    /// The id that the row which is being updated had before.
-    fn old_id(&self) -> Option<i64> {
-        // SAFETY: The index is that of the table being updated, whose slot holds the old row. An
-        // insert has no such slot.
-        unsafe {
-            let target = (*self.node).resultRelInfo.add((*self.node).mt_lastResultIndex as usize);
-            self.id_in((*target).ri_oldTupleSlot)
+    /// A row is about to be updated to this id.
+    fn updates(&self, id: i64) -> Result<()> {
+        if self.writer.has_on_conflict() {
+            return self.listener.conflicts(id);
         }
+        let node = self.writer.state();
+        // SAFETY: The index is that of the table being updated, whose slot holds the old row.
+        let old = unsafe {
+            self.id_in((*node.resultRelInfo.add(node.mt_lastResultIndex as usize)).ri_oldTupleSlot)
+        };
+        self.listener.updates(old, id)
     }
 
-    #[inline]
     fn moves_on(&self) -> Result<()> {
         self.prepare_new_partitions();
-        self.listener.moves_on()
+        self.listener.moves_on(self.sight.get())
     }
 }
 
-/// The listener of the node that has fired the insert trigger.
-pub struct Firer<'a>(&'a Tap);
-
-impl<'a> Firer<'a> {
-    /// `None` if that node has no tap, or if another extension has opened the table for it.
-    #[inline]
-    pub fn of(call: &TriggerCall<'a>) -> Option<Self> {
-        // SAFETY: The field is for the called function to use.
-        let (trigger, known) =
-            (call.0.tg_trigger, Cell::from_mut(unsafe { &mut (*call.1).fn_extra }));
-        if known.get().is_null() {
-            let has_fired = |tap: &&Tap| {
-                tap.partitions(0).rev().chain(tap.own_targets()).any(|it| it.has(trigger))
+/// Passes the insert trigger's row on to the listener of the node that has fired it. `None` if that
+/// node has no tap, or if another extension has opened the table for it.
+pub fn pass_on(call: &TriggerCall<'_>, id: Option<i64>) -> Option<Result<Option<i64>>> {
+    // SAFETY: The field is for the called function to use, and lasts for the calls of one trigger
+    // by one node on one table.
+    let tap: &Tap = unsafe {
+        let (trigger, known) = (call.0.tg_trigger, &raw mut (*call.1).fn_extra);
+        if (*known).is_null() {
+            let has_fired = |it: &&Tap| {
+                it.partitions(0).rev().chain(it.own_targets()).any(|it| it.has(trigger))
             };
             let tap = taps().find(has_fired)?;
             tap.prepare_new_partitions();
-            known.set(ptr::from_ref(tap).cast_mut().cast());
+            *known = ptr::from_ref(tap).cast_mut().cast();
         }
-        // SAFETY: The cache is that of one trigger of one of the tap's targets.
-        Some(Self(unsafe { &*known.get().cast() }))
-    }
-
-    pub fn listener(&self) -> &dyn Listener {
-        &*self.0.listener
-    }
-
-    /// For a row that an update is moving to another partition.
-    pub fn old_id(&self) -> Option<i64> {
-        self.0.old_id()
-    }
+        &*(*known).cast()
+    };
+    Some(match id {
+        _ if tap.listener.expects_row() => tap.listener.reaches_trigger(id),
+        // An update is moving the row from another partition, and an update never generates.
+        Some(id) => tap.updates(id).map(|()| None),
+        None => Ok(None),
+    })
 }
 
 /// A node that is taken over may get another below it when it starts to run. The insert trigger has
 /// been made to tell us of that moment. Returns whether this is that call.
 pub fn follow_late_start(call: &Call) -> bool {
-    let is_for_statement = |it: &TriggerCall<'_>| it.0.tg_event & pg_sys::TRIGGER_EVENT_ROW == 0;
-    let Some(trigger) = call.any_trigger().filter(is_for_statement).map(|it| it.0.tg_trigger)
-    else {
-        return false;
-    };
+    let call = call.any_trigger().filter(|it| it.0.tg_event & pg_sys::TRIGGER_EVENT_ROW == 0);
+    let Some(trigger) = call.map(|it| it.0.tg_trigger) else { return false };
     let has_fired = |tap: &&Tap| tap.own_targets().any(|target| target.has(trigger));
     taps().find(has_fired).map(Tap::intercept_rows).is_some()
 }
@@ -335,11 +306,10 @@ pub fn id_under_trigger(statement: usize) -> Option<i64> {
         // SAFETY: The list holds result relations, and their slots hold their rows.
         unsafe {
             // The executor may have opened a partition once more, for its triggers.
-            let reopened = nodes::pointers(&(*(*tap.node).ps.state).es_trig_target_relations)
-                .iter()
+            let reopened = (cells(&tap.writer.executor().es_trig_target_relations).iter())
                 .map(|&target| Target::new(target))
                 .filter(|reopened| targets().any(|it| it.table() == reopened.table()));
-            targets().chain(reopened).find_map(|it| tap.id_in(it.trigger_slot()))
+            targets().chain(reopened).find_map(|it| tap.id_in(it.trigger_slot()?))
         }
     })
 }

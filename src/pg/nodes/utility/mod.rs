@@ -6,22 +6,23 @@ mod table;
 use std::ffi::CStr;
 use std::ptr;
 
-use pgrx::pg_sys::{self, NodeTag, ObjectType};
+use pgrx::pg_sys::ObjectType::*;
+use pgrx::pg_sys::{self, AlterTableType, DefElem, NodeTag};
 
 pub use self::copy::CopyFrom;
 pub use self::table::{AlterTable, Alteration, ColumnType, CreateTable};
-use crate::pg::nodes::{downcast, items, pointers};
-use crate::pg::{Kind, Lock, Oid, bare, catalog, text};
+use crate::pg::{Kind, Link, Lock, Node, Oid, bare, catalog, field};
 
 /// A parse tree that we are free to change.
 pub enum Utility<'a> {
-    CopyFrom(CopyFrom<'a>),
-    CreateTable(CreateTable<'a>),
-    AlterTable(AlterTable<'a>),
-    AlterSequence(AlterSequence<'a>),
-    AlterIndex(RelationName<'a>),
-    CreateTrigger(CreateTrigger<'a>),
-    DropTrigger(DropTrigger<'a>),
+    CopyFrom(&'a mut CopyFrom),
+    CreateTable(&'a mut CreateTable),
+    AlterTable(&'a mut AlterTable),
+    AlterSequence(AlterSequence),
+    AlterIndex(Oid),
+    CreateTrigger(&'a mut CreateTrigger),
+    /// The trigger's name, and its `IF EXISTS`.
+    DropTrigger(String, &'a mut bool),
     /// `CREATE EXTENSION`, or its update.
     Install,
     OtherDdl,
@@ -34,7 +35,6 @@ impl<'a> Utility<'a> {
     ///
     /// # Safety
     /// `tree` is a utility statement, and the caller has nothing to drop.
-    #[inline]
     pub(in crate::pg) unsafe fn is_of_interest(tree: *mut pg_sys::Node) -> bool {
         use NodeTag::*;
         // SAFETY: As the caller promises. Those that have a query in them are not looked into.
@@ -47,64 +47,62 @@ impl<'a> Utility<'a> {
         }
     }
 
-    /// # Safety
-    /// `tree` is such a statement, and nobody else refers to it.
-    pub(in crate::pg) unsafe fn new(tree: &'a mut *mut pg_sys::Node) -> Option<Self> {
-        let tree = *tree;
-        // SAFETY: The tag says which struct it is, and the grammar fills in the fields we follow.
-        Some(unsafe {
-            match (*tree).type_ {
-                NodeTag::T_CopyStmt => {
-                    let copy = &mut *tree.cast::<pg_sys::CopyStmt>();
-                    (copy.is_from && !copy.relation.is_null())
-                        .then_some(Self::CopyFrom(CopyFrom(copy)))?
-                }
-                // The second struct starts with the first.
-                NodeTag::T_CreateStmt | NodeTag::T_CreateForeignTableStmt => {
-                    Self::CreateTable(CreateTable(&mut *tree.cast()))
-                }
-                NodeTag::T_AlterTableStmt => {
-                    let alter = &mut *tree.cast::<pg_sys::AlterTableStmt>();
-                    let named = RelationName(&*alter.relation)
-                        .resolve(Lock::Held)
-                        .and_then(catalog::relation);
-                    match alter.objtype {
-                        _ if named.is_some_and(|it| it.kind == Kind::Sequence) => {
-                            Self::AlterSequence(AlterSequence::as_relation(alter))
-                        }
-                        _ if named.is_some_and(|it| it.kind == Kind::Index) => {
-                            Self::AlterIndex(RelationName(&*alter.relation))
-                        }
-                        ObjectType::OBJECT_TABLE
-                        | ObjectType::OBJECT_FOREIGN_TABLE
-                        | ObjectType::OBJECT_TYPE => Self::AlterTable(AlterTable(alter)),
-                        _ => Self::OtherDdl,
-                    }
-                }
-                NodeTag::T_AlterSeqStmt => Self::AlterSequence(AlterSequence::new(&*tree.cast())),
-                NodeTag::T_CreateTrigStmt => Self::CreateTrigger(CreateTrigger(&mut *tree.cast())),
-                NodeTag::T_DropStmt
-                    if (*tree.cast::<pg_sys::DropStmt>()).removeType
-                        == ObjectType::OBJECT_TRIGGER =>
-                {
-                    Self::DropTrigger(DropTrigger(&mut *tree.cast()))
-                }
-                NodeTag::T_CreateExtensionStmt | NodeTag::T_AlterExtensionStmt => Self::Install,
-                NodeTag::T_TruncateStmt => Self::Truncate,
-                NodeTag::T_DiscardStmt => {
-                    let discard = &*tree.cast::<pg_sys::DiscardStmt>();
-                    (discard.target == pg_sys::DiscardMode::DISCARD_ALL)
-                        .then_some(Self::DiscardAll)?
-                }
-                _ => Self::OtherDdl,
+    pub(in crate::pg) fn new(tree: &'a mut Link) -> Option<Self> {
+        use NodeTag::*;
+        let is_trigger = |it: &Node<pg_sys::DropStmt>| it.removeType == OBJECT_TRIGGER;
+        Some(match tree.tag()? {
+            T_CopyStmt => Self::CopyFrom(tree.cast_mut().filter(|it: &&mut CopyFrom| it.is_from)?),
+            T_CreateStmt => Self::CreateTable(tree.cast_mut()?),
+            T_AlterTableStmt => Self::of_relation(tree.cast_mut()?),
+            T_AlterSeqStmt => {
+                AlterSequence::new(tree.cast()?).map_or(Self::OtherDdl, Self::AlterSequence)
             }
+            T_CreateTrigStmt => Self::CreateTrigger(tree.cast_mut()?),
+            // Its one object is named by its table's name and then its own.
+            T_DropStmt if tree.cast().is_some_and(is_trigger) => {
+                let drop = tree.cast_mut::<pg_sys::DropStmt>()?;
+                Self::DropTrigger(
+                    field!(drop.objects).links().first()?.last_string()?,
+                    &mut drop.0.missing_ok,
+                )
+            }
+            T_CreateExtensionStmt | T_AlterExtensionStmt => Self::Install,
+            T_TruncateStmt => Self::Truncate,
+            T_DiscardStmt => {
+                let target = tree.cast::<pg_sys::DiscardStmt>()?.target;
+                (target == pg_sys::DiscardMode::DISCARD_ALL).then_some(Self::DiscardAll)?
+            }
+            _ => Self::OtherDdl,
         })
+    }
+
+    fn of_relation(alter: &'a mut AlterTable) -> Self {
+        let named = alter.table().and_then(|oid| Some((oid, catalog::relation(oid)?.kind)));
+        match (named, alter.objtype) {
+            (Some((sequence, Kind::Sequence)), _) => {
+                let commands = field!(alter.cmds).items::<pg_sys::AlterTableCmd>();
+                let logged = commands.rev().find_map(|it| match it.subtype {
+                    AlterTableType::AT_SetLogged => Some(true),
+                    AlterTableType::AT_SetUnLogged => Some(false),
+                    _ => None,
+                });
+                Self::AlterSequence(AlterSequence {
+                    sequence,
+                    logged,
+                    may_unfit: false,
+                    owned_by: None,
+                })
+            }
+            (Some((index, Kind::Index)), _) => Self::AlterIndex(index),
+            (_, OBJECT_TABLE | OBJECT_FOREIGN_TABLE | OBJECT_TYPE) => Self::AlterTable(alter),
+            _ => Self::OtherDdl,
+        }
     }
 }
 
 /// `ALTER SEQUENCE`, or `ALTER TABLE` on a sequence.
-pub struct AlterSequence<'a> {
-    pub name: RelationName<'a>,
+pub struct AlterSequence {
+    pub sequence: Oid,
     /// Set by `SET LOGGED` and `SET UNLOGGED`.
     pub logged: Option<bool>,
     /// It may leave a sequence that cycles, caches or has another step.
@@ -112,111 +110,65 @@ pub struct AlterSequence<'a> {
     pub owned_by: Option<Vec<String>>,
 }
 
-impl<'a> AlterSequence<'a> {
-    fn new(statement: &'a pg_sys::AlterSeqStmt) -> Self {
-        // SAFETY: The statement names its sequence. The list holds options, whose values are nodes: an
-        // owner's is a list of strings.
-        unsafe {
-            let may_unfit = items::<pg_sys::DefElem>(&statement.options).any(|option| {
-                match CStr::from_ptr(option.defname).to_bytes() {
-                    b"cache" | b"increment" => {
-                        downcast::<pg_sys::Integer>(&option.arg).is_none_or(|it| it.ival != 1)
-                    }
-                    b"cycle" => {
-                        downcast::<pg_sys::Boolean>(&option.arg).is_none_or(|it| it.boolval)
-                    }
-                    _ => false,
-                }
-            });
-            let owned_by = items::<pg_sys::DefElem>(&statement.options)
-                .find(|it| CStr::from_ptr(it.defname) == c"owned_by");
-            let owned_by = owned_by.map(|it| strings(&it.arg.cast()));
-            Self { name: RelationName(&*statement.sequence), logged: None, may_unfit, owned_by }
-        }
-    }
-
-    fn as_relation(statement: &'a pg_sys::AlterTableStmt) -> Self {
-        use pg_sys::AlterTableType::{AT_SetLogged, AT_SetUnLogged};
-        // SAFETY: The statement names its relation, and the list holds subcommands.
-        unsafe {
-            let kinds = items::<pg_sys::AlterTableCmd>(&statement.cmds).map(|it| it.subtype);
-            let logged = kinds.rev().find(|it| [AT_SetLogged, AT_SetUnLogged].contains(it));
-            Self {
-                name: RelationName(&*statement.relation),
-                logged: logged.map(|it| it == AT_SetLogged),
-                may_unfit: false,
-                owned_by: None,
-            }
-        }
+impl AlterSequence {
+    fn new(statement: &Node<pg_sys::AlterSeqStmt>) -> Option<Self> {
+        let option = |name| option(field!(statement.options), name);
+        let is_not_one = |it: &Link| it.cast::<pg_sys::Integer>().is_none_or(|it| it.ival != 1);
+        let is_on = |it: &Link| it.cast::<pg_sys::Boolean>().is_none_or(|it| it.boolval);
+        let may_unfit = [c"cache", c"increment"].into_iter().filter_map(option).any(is_not_one)
+            || option(c"cycle").is_some_and(is_on);
+        let owned_by = option(c"owned_by").map(Link::strings);
+        Some(Self {
+            sequence: field!(statement.sequence).find()?,
+            logged: None,
+            may_unfit,
+            owned_by,
+        })
     }
 }
 
-pub struct DropTrigger<'a>(&'a mut pg_sys::DropStmt);
-
-impl DropTrigger<'_> {
-    pub fn name(&self) -> Option<String> {
-        // SAFETY: Its one object is named by its table's name and then its own.
-        unsafe { strings(pointers(&self.0.objects).first()?).pop() }
-    }
-
-    /// As `IF EXISTS`.
-    pub fn allow_missing(&mut self) {
-        self.0.missing_ok = true;
-    }
+/// The value of an option, which may be null.
+fn option<'a>(options: &'a Link<pg_sys::List>, name: &CStr) -> Option<&'a Link> {
+    let found = options.items::<DefElem>().find(|it| field!(it.defname).text() == Some(name))?;
+    Some(field!(found.arg))
 }
 
-/// # Safety
-/// `list` is NIL or a list of `String` nodes.
-unsafe fn strings(list: &*mut pg_sys::List) -> Vec<String> {
-    // SAFETY: As the caller promises.
-    unsafe { items::<pg_sys::String>(list).map(|string| text::from_server(string.sval)).collect() }
-}
+pub type CreateTrigger = Node<pg_sys::CreateTrigStmt>;
 
-pub struct CreateTrigger<'a>(&'a mut pg_sys::CreateTrigStmt);
-
-impl CreateTrigger<'_> {
-    pub fn table(&self) -> RelationName<'_> {
-        // SAFETY: The statement names its table.
-        RelationName(unsafe { &*self.0.relation })
-    }
-
-    pub fn name(&self) -> String {
-        // SAFETY: The statement names its trigger.
-        unsafe { text::from_server(self.0.trigname) }
-    }
-
-    /// Invalid if there is no such function.
-    pub fn function(&self) -> Oid {
+impl CreateTrigger {
+    /// Its table, name and function. The function is invalid if there is none such.
+    pub fn identity(&self) -> Option<(Oid, String, Oid)> {
+        let (table, name) = (field!(self.relation).find()?, field!(self.trigname).string()?);
         // SAFETY: The name is only read, and no argument types are needed.
-        unsafe { pg_sys::LookupFuncName(self.0.funcname, 0, ptr::null(), true) }
+        Some((table, name, unsafe { pg_sys::LookupFuncName(self.funcname, 0, ptr::null(), true) }))
     }
 
     /// As `CREATE OR REPLACE`.
     pub fn allow_replacing(&mut self) {
-        self.0.replace = !self.0.isconstraint;
+        self.0.replace = !self.isconstraint;
     }
 }
 
-/// A relation as the statement names it.
-#[derive(Clone, Copy)]
-pub struct RelationName<'a>(&'a pg_sys::RangeVar);
+/// A relation as a statement names it.
+pub type RelationName = Link<pg_sys::RangeVar>;
 
-impl RelationName<'_> {
-    pub fn resolve(self, lock: Lock) -> Option<Oid> {
-        self.resolve_with(lock, None)
+impl RelationName {
+    /// It takes no lock.
+    pub fn find(&self) -> Option<Oid> {
+        self.resolve(Lock::Held, None)
     }
 
     /// Raises the statement's own error, before locking, unless the user owns the relation.
-    pub fn resolve_as_owner(self, lock: Lock) -> Option<Oid> {
-        self.resolve_with(lock, Some(bare::RangeVarCallbackOwnsRelation))
+    pub fn lock_as_owner(&self, lock: Lock) -> Option<Oid> {
+        self.resolve(lock, Some(bare::RangeVarCallbackOwnsRelation))
     }
 
-    fn resolve_with(self, lock: Lock, check: pg_sys::RangeVarGetRelidCallback) -> Option<Oid> {
-        let flags = pg_sys::RVROption::RVR_MISSING_OK;
+    fn resolve(&self, lock: Lock, check: pg_sys::RangeVarGetRelidCallback) -> Option<Oid> {
+        let (name, flags, none) =
+            (&self.get()?.0, pg_sys::RVROption::RVR_MISSING_OK, ptr::null_mut());
         // SAFETY: The name is valid, and the callback needs no argument.
-        let oid = unsafe {
-            pg_sys::RangeVarGetRelidExtended(self.0, lock as i32, flags, check, ptr::null_mut())
-        };
-        (oid != Oid::INVALID).then_some(oid)
+        catalog::valid(unsafe {
+            pg_sys::RangeVarGetRelidExtended(name, lock as i32, flags, check, none)
+        })
     }
 }

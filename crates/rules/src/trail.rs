@@ -1,11 +1,12 @@
 //! A statement's earlier rows, for a failure that PostgreSQL finds later than InnoDB would.
 //!
 //! It checks foreign keys after the last row, and `COPY` finds a duplicate key up to a thousand rows
-//! late. The statement then goes back to the failing row, which is where InnoDB would have stopped.
+//! late. So a statement leaves a *trail*, with a [`Mark`] for each row. After such a failure it goes
+//! back along that to the failing row, which is where InnoDB would have stopped.
 
 use std::collections::VecDeque;
 
-use autoinc_rules::Mark;
+use crate::Mark;
 
 /// More than `COPY` keeps in a batch.
 const BATCH_ROWS: usize = 1024;
@@ -19,7 +20,7 @@ struct Step {
     mark: Mark,
 }
 
-pub(super) struct Trail {
+pub struct Trail {
     capacity: usize,
     first: Option<Step>,
     latest: VecDeque<Step>,
@@ -27,6 +28,7 @@ pub(super) struct Trail {
 
 impl Trail {
     /// `None` if every failure will be found at its row.
+    #[inline]
     pub fn new(is_batched: bool, has_foreign_key: bool) -> Option<Box<Self>> {
         let capacity = if has_foreign_key { FOREIGN_KEY_ROWS } else { BATCH_ROWS };
         (is_batched || has_foreign_key)
@@ -54,8 +56,9 @@ impl Trail {
         self.first.as_ref().filter(|_| !self.latest.is_empty()).map(|step| step.mark)
     }
 
-    pub fn last_line(&self) -> Option<u64> {
-        self.steps().next_back().map(|step| step.line)
+    /// Whether an error that names this line, or none, concerns the last row. Without lines, any does.
+    pub fn is_at(&self, line: Option<u64>) -> bool {
+        self.steps().next_back().is_none_or(|last| last.line == 0 || Some(last.line) == line)
     }
 
     pub fn at_line(&self, line: u64) -> Option<Mark> {
