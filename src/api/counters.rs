@@ -1,12 +1,13 @@
 //! The functions that only a table's owner may call.
 
+use std::ffi::CStr;
 use std::rc::Rc;
 
 use super::required;
 use crate::catalog::{Table, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::pg::{Call, Lock, Relation, session, sql_functions};
+use crate::pg::{Call, Lock, Oid, Relation, session, sql_functions};
 use crate::schema::{self, Index, Options, Start, counter, locking};
 
 sql_functions!(attach, detach, set_next_value, set_persistent, sync);
@@ -24,10 +25,9 @@ fn attach(call: &Call) -> Result<()> {
 }
 
 fn detach(call: &Call) -> Result<()> {
-    session::prevent_if_read_only(c"autoinc.detach()");
-    let table = locking::lock_own_table(required(call.oid(0), "tbl")?, Lock::AccessExclusive)?;
-    table.check_not_in_use(c"detach");
-    schema::detach(table.oid())
+    let table = lock_table(call, c"autoinc.detach()", Lock::AccessExclusive)?;
+    Relation::reopen(table).inspect(|it| it.check_not_in_use(c"detach"));
+    schema::detach(table)
 }
 
 fn set_next_value(call: &Call) -> Result<i64> {
@@ -47,18 +47,19 @@ fn set_persistent(call: &Call) -> Result<()> {
 }
 
 fn sync(call: &Call) -> Result<i64> {
-    session::prevent_if_read_only(c"autoinc.sync()");
-    let relation = locking::lock_own_table(required(call.oid(0), "tbl")?, Lock::AccessShare)?;
-    let table = Table::require_here(relation.oid())?;
+    let table = Table::require_here(lock_table(call, c"autoinc.sync()", Lock::AccessShare)?)?;
     counter::catch_up(&table)?;
     value_in_force(&table)
 }
 
-fn lock_out_writers(call: &Call, function: &'static std::ffi::CStr) -> Result<Rc<Table>> {
+fn lock_table(call: &Call, function: &CStr, lock: Lock) -> Result<Oid> {
     session::prevent_if_read_only(function);
-    let relation = locking::lock_own_table(required(call.oid(0), "tbl")?, Lock::ShareRowExclusive)?;
-    let oid = relation.oid();
-    drop(relation);
+    let table = required(call.oid(0), "tbl")?;
+    locking::lock_own_table(table, lock).map(|()| table)
+}
+
+fn lock_out_writers(call: &Call, function: &CStr) -> Result<Rc<Table>> {
+    let oid = lock_table(call, function, Lock::ShareRowExclusive)?;
     for member in family::members(oid).into_iter().filter_map(Relation::reopen) {
         member.check_not_in_use(c"change the counter of");
     }

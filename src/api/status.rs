@@ -59,7 +59,7 @@ fn visible_table(oid: Oid) -> Result<(Rc<Table>, Relation)> {
         return Err(denied());
     }
     let relation = Relation::visit(oid, Lock::AccessShare).ok_or_else(missing)?;
-    if relation.facts().belongs_to_other_session() {
+    if catalog::is_another_sessions(oid) {
         return Err(denied());
     }
     Ok((Table::require_here(oid)?, relation))

@@ -1,32 +1,25 @@
 //! What a backend has read from the catalogs, until an invalidation says otherwise.
 
-use std::cell::{Cell, RefCell};
-
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::pg::{BackendLocal, Oid};
+use crate::pg::{LocalCell, LocalRefCell, Oid};
 
-pub struct Cache<T>(BackendLocal<State<T>>);
-
-struct State<T> {
-    entries: RefCell<FxHashMap<Oid, T>>,
+pub struct Cache<T> {
+    entries: LocalRefCell<FxHashMap<Oid, T>>,
     /// The entry used last: a statement asks for the same one several times.
-    recent: RefCell<Option<(Oid, T)>>,
-    invalidations: Cell<u64>,
+    recent: LocalRefCell<Option<(Oid, T)>>,
+    invalidations: LocalCell<u64>,
 }
 
 impl<T: Clone> Cache<T> {
     pub const fn new() -> Self {
-        Self(BackendLocal::of(State {
-            entries: RefCell::new(FxHashMap::with_hasher(FxBuildHasher)),
-            recent: RefCell::new(None),
-            invalidations: Cell::new(0),
-        }))
+        let entries = LocalRefCell::new(FxHashMap::with_hasher(FxBuildHasher));
+        Self { entries, recent: LocalRefCell::new(None), invalidations: LocalCell::new(0) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get_or_load(&self, key: Oid, load: impl FnOnce() -> T) -> T {
-        if let Some((recent, value)) = &*self.0.recent.borrow()
+        if let Some((recent, value)) = &*self.recent.borrow()
             && *recent == key
         {
             return value.clone();
@@ -36,7 +29,7 @@ impl<T: Clone> Cache<T> {
 
     #[inline(never)]
     fn look_up(&self, key: Oid, load: impl FnOnce() -> T) -> T {
-        let State { entries, recent, invalidations } = &*self.0;
+        let Self { entries, recent, invalidations } = self;
         let (known, before) = (entries.borrow().get(&key).cloned(), invalidations.get());
         if let Some(value) = known {
             recent.replace(Some((key, value.clone())));
@@ -52,11 +45,11 @@ impl<T: Clone> Cache<T> {
 
     /// `None` stands for all.
     pub fn forget(&self, key: Option<Oid>) {
-        self.0.invalidations.set(self.0.invalidations.get() + 1);
-        self.0.recent.take();
+        self.invalidations.set(self.invalidations.get() + 1);
+        self.recent.take();
         match key {
-            Some(oid) => drop(self.0.entries.borrow_mut().remove(&oid)),
-            None => drop(self.0.entries.take()),
+            Some(oid) => drop(self.entries.borrow_mut().remove(&oid)),
+            None => drop(self.entries.take()),
         }
     }
 }

@@ -1,8 +1,10 @@
 //! The extension's own objects in this database.
 
+use std::ffi::CStr;
+
+use super::cache::Cache;
 use crate::error::Error;
-use crate::pg::catalog::trigger;
-use crate::pg::{AsOf, Class, Firing, LocalCell, Oid, Trigger, Width, catalog};
+use crate::pg::{AsOf, Class, Firing, Now, Oid, Trigger, Width, catalog};
 
 const TYPES: [(&str, Width); 3] = [
     ("innodb_autoinc", Width::Bigint),
@@ -49,29 +51,19 @@ impl Role {
     pub const ALL: [Self; 3] = [Self::Assign, Self::Follow, Self::Reset];
 
     pub fn function(self) -> &'static str {
-        match self {
-            Self::Assign => "assign_id",
-            Self::Follow => "follow_update",
-            Self::Reset => "reset_counter",
-        }
+        ["assign_id", "follow_update", "reset_counter"][self as usize]
     }
 
     pub fn firing(self) -> Firing {
-        match self {
-            Self::Assign => Firing::BEFORE_INSERT_ROW,
-            Self::Follow => Firing::AFTER_UPDATE_ROW,
-            Self::Reset => Firing::AFTER_TRUNCATE,
-        }
+        [Firing::BEFORE_INSERT_ROW, Firing::AFTER_UPDATE_ROW, Firing::AFTER_TRUNCATE][self as usize]
     }
 
     pub fn fits(self, trigger: &Trigger) -> bool {
+        let is_trait = |it: &String| self == Self::Reset && Traits::WORDS.contains(&it.as_str());
         trigger.is_plain
             && trigger.firing == self.firing()
             && trigger.columns.len() == usize::from(self == Self::Follow)
-            && trigger
-                .arguments
-                .iter()
-                .all(|it| self == Self::Reset && Traits::WORDS.contains(&it.as_str()))
+            && trigger.arguments.iter().all(is_trait)
     }
 
     pub fn misuse(self) -> Error {
@@ -94,7 +86,7 @@ pub struct Extension {
     pub last_insert_id: Oid,
     pub set_last_insert_id: Oid,
     // A database that has not been updated from 0.1.0 lacks the rest.
-    mysql_insert_id: Option<Oid>,
+    pub mysql_insert_id: Option<Oid>,
     pub routing: Option<Routing>,
     /// The sequence through which `lastval()` gives the driver's insert id.
     pub insert_id: Option<Oid>,
@@ -109,22 +101,14 @@ pub struct Routing {
     pub copied_rows: Oid,
 }
 
-/// The outer `None` is "not looked up".
-static CACHED: LocalCell<Option<Option<Extension>>> = LocalCell::new(None);
-static INVALIDATIONS: LocalCell<u64> = LocalCell::new(0);
-
-pub(super) fn forget() {
-    INVALIDATIONS.set(INVALIDATIONS.get() + 1);
-    CACHED.set(None);
-}
+pub(super) static CACHE: Cache<Option<Extension>> = Cache::new();
 
 impl Extension {
-    pub const NAME: &std::ffi::CStr = c"innodb_autoinc";
+    const NAME: &CStr = c"innodb_autoinc";
 
     /// `None` if it is not installed here, or only in part so far.
-    #[inline]
     pub fn get() -> Option<Self> {
-        CACHED.get().unwrap_or_else(Self::load_and_cache)
+        CACHE.get_or_load(Oid::INVALID, Self::load)
     }
 
     /// Whether this database has yet to be updated from a release whose volatile counters were unlogged.
@@ -133,36 +117,17 @@ impl Extension {
         matches!(version.as_deref(), Some("0.1.0" | "0.2.0"))
     }
 
-    /// [`get`](Self::get) for a hot path.
-    #[inline]
-    pub fn with<T>(look: impl FnOnce(&Self) -> T) -> Option<T> {
-        Self::get().as_ref().map(look)
-    }
-
-    #[cold]
-    fn load_and_cache() -> Option<Self> {
-        let (invalidations, found) = (INVALIDATIONS.get(), Self::load());
-        // Reading the catalogs may have let in the very message that outdates what we read.
-        if invalidations == INVALIDATIONS.get() {
-            CACHED.set(Some(found));
-        }
-        found
-    }
-
     fn load() -> Option<Self> {
+        let members = catalog::dependents(Class::EXTENSION, catalog::extension(Self::NAME)?, Now);
         let members: Vec<_> =
-            catalog::dependents(Class::Extension, catalog::extension(Self::NAME)?)
-                .into_iter()
-                .filter_map(|it| Some((catalog::name(it.class, it.oid)?, it.oid)))
-                .collect();
-        let find = |wanted: &str| members.iter().find(|(name, _)| name == wanted).map(|it| it.1);
-        let all = |names: [&str; 3]| Some([find(names[0])?, find(names[1])?, find(names[2])?]);
-        let last_insert_id = |arguments| {
-            let fits = |(name, oid): &&(String, Oid)| {
-                name == "last_insert_id" && catalog::argument_count(*oid) == arguments
-            };
-            members.iter().find(fits).map(|it| it.1)
-        };
+            members.iter().map(|it| (catalog::name(it.class, it.oid), it.oid)).collect();
+        let named =
+            |name| members.iter().filter(move |it| it.0.as_deref() == Some(name)).map(|it| it.1);
+        let find = |name| named(name).next();
+        let all =
+            |[first, second, third]: [_; 3]| Some([find(first)?, find(second)?, find(third)?]);
+        let last_insert_id =
+            |count| named("last_insert_id").find(|&it| catalog::argument_count(it) == count);
         let routing = all(["routed_row", "routed_result", "copied_rows"]);
         Some(Self {
             triggers: all(Role::ALL.map(Role::function))?,
@@ -177,23 +142,14 @@ impl Extension {
         })
     }
 
-    /// The functions that tell the session's insert ids.
-    pub fn insert_id_functions(&self) -> impl Iterator<Item = Oid> {
-        [self.last_insert_id].into_iter().chain(self.mysql_insert_id)
-    }
-
     pub fn trigger(&self, role: Role) -> Oid {
         self.triggers[role as usize]
     }
 
     /// Our triggers on a table, which need not be locked.
-    pub fn triggers_on(&self, table: Oid) -> Vec<(Role, Trigger)> {
-        self.triggers_as_of(table, AsOf::Now)
-    }
-
-    pub fn triggers_as_of(&self, table: Oid, as_of: AsOf) -> Vec<(Role, Trigger)> {
+    pub fn triggers_on(&self, table: Oid, as_of: AsOf) -> Vec<(Role, Trigger)> {
         let with_role = |trigger: Trigger| Some((self.role_of(trigger.function)?, trigger));
-        trigger::as_of(table, as_of).into_iter().filter_map(with_role).collect()
+        Trigger::all(table, as_of).into_iter().filter_map(with_role).collect()
     }
 
     pub fn role_of(&self, function: Oid) -> Option<Role> {

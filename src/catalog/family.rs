@@ -1,6 +1,6 @@
-//! A table's family: the tables that draw from one counter.
+//! A table's *family*: the tables that draw from one counter.
 //!
-//! Its root has our triggers and a column that owns a sequence. Its other members are all that
+//! Its *root* has our triggers and a column that owns a sequence. Its other *members* are all that
 //! `pg_inherits` puts below the root: partitions at any depth, also while they are being detached,
 //! inheritance children, foreign tables and hypertable chunks. Nothing here locks a table.
 
@@ -8,58 +8,45 @@ use rustc_hash::FxHashSet;
 
 use super::{Extension, Role, Traits};
 use crate::neighbours::partman;
-use crate::pg::catalog::trigger::ForeignKey;
-use crate::pg::catalog::{Dependent, column, inheritance, trigger};
-use crate::pg::{AsOf, Class, Enabled, Firing, Kind, Oid, Persistence, Trigger, catalog};
+use crate::pg::catalog::{Dependent, column, inheritance};
+use crate::pg::{AsOf, Class, Enabled, Kind, Now, Oid, Trigger, catalog};
 
-pub(super) struct Root {
+pub struct Root {
     pub oid: Oid,
     pub column: String,
     pub sequence: Oid,
+    /// An unlogged sequence is how the releases up to 0.2.0 said so.
+    pub is_volatile: bool,
 }
 
-pub(super) fn root_of(table: Oid, extension: &Extension) -> Option<Root> {
-    as_root(table, extension).or_else(|| {
-        inheritance::parents(table, AsOf::Now)
-            .into_iter()
-            .find_map(|parent| root_of(parent, extension))
-    })
+/// `None` unless the table is the root of a family.
+pub fn as_root(oid: Oid) -> Option<Root> {
+    catalog::relation(oid).filter(|facts| facts.is_root_table)?;
+    let ours = Extension::get()?.triggers_on(oid, Now);
+    let number = column_named_by(&ours)?;
+    let sequence = catalog::owned_sequence(oid, number, Now)?;
+    let is_volatile = catalog::is_unlogged(sequence) || Traits::of(&ours).is_volatile;
+    Some(Root { oid, column: catalog::column_name(oid, number)?, sequence, is_volatile })
+}
+
+pub fn is_root(table: Oid) -> bool {
+    as_root(table).is_some()
+}
+
+/// `None` unless the table is a member of a family.
+pub fn root_of(table: Oid) -> Option<Root> {
+    Extension::get()?;
+    as_root(table).or_else(|| inheritance::parents(table, Now).into_iter().find_map(root_of))
 }
 
 /// The sequence that a table counts with, if it is a member of a family.
 pub fn counter_of(table: Oid) -> Option<Oid> {
-    Some(root_of(table, &Extension::get()?)?.sequence)
+    root_of(table).map(|root| root.sequence)
 }
 
 /// The root of the family that counts with a sequence.
-pub fn counting_with(sequence: Oid) -> Option<Oid> {
-    let root = as_root(catalog::sequence_owner(sequence)?.0, &Extension::get()?)?;
-    (root.sequence == sequence).then_some(root.oid)
-}
-
-/// The same, if its counter is volatile.
-pub fn volatile_root(sequence: Oid) -> Option<Oid> {
-    counting_with(sequence).filter(|&root| is_volatile(root, sequence))
-}
-
-/// An unlogged sequence is how the releases up to 0.2.0 said so.
-pub fn is_volatile(root: Oid, sequence: Oid) -> bool {
-    catalog::persistence(sequence) == Some(Persistence::Unlogged)
-        || Extension::with(|it| Traits::of(&it.triggers_on(root)).is_volatile) == Some(true)
-}
-
-/// The roots among a table and those above it. There should be one at most.
-pub fn roots_above(table: Oid) -> Vec<Oid> {
-    lineage(table).into_iter().filter(|&it| is_root(it)).collect()
-}
-
-pub fn is_root(table: Oid) -> bool {
-    Extension::with(|it| as_root(table, it)).flatten().is_some()
-}
-
-/// The name of the managed column, if the table is a member of a family.
-pub fn column_of(table: Oid) -> Option<String> {
-    Some(root_of(table, &Extension::get()?)?.column)
+pub fn counting_with(sequence: Oid) -> Option<Root> {
+    as_root(catalog::owner(sequence, Now)?.table).filter(|root| root.sequence == sequence)
 }
 
 /// The column that a table's triggers manage, if it has the two that it takes.
@@ -68,77 +55,62 @@ pub fn column_named_by(ours: &[(Role, Trigger)]) -> Option<i16> {
     find(Role::Assign).and(find(Role::Follow))?.1.columns.first().copied()
 }
 
-fn as_root(oid: Oid, extension: &Extension) -> Option<Root> {
-    catalog::relation(oid).filter(|facts| facts.is_root_table)?;
-    let number = column_named_by(&extension.triggers_on(oid))?;
-    let sequence = catalog::owned_sequence(oid, number)?;
-    Some(Root { oid, column: catalog::column_name(oid, number)?, sequence })
-}
-
 /// `table` and every table below it, each after its parent.
 pub fn members(table: Oid) -> Vec<Oid> {
-    members_as_of(table, AsOf::Now)
-}
-
-pub fn members_as_of(table: Oid, as_of: AsOf) -> Vec<Oid> {
-    reachable(table, |it| inheritance::children(it, as_of))
+    reachable(table, Now, inheritance::children)
 }
 
 /// `table` and every table above it.
 pub fn lineage(table: Oid) -> Vec<Oid> {
-    reachable(table, |it| inheritance::parents(it, AsOf::Now))
+    reachable(table, Now, inheritance::parents)
 }
 
-fn reachable(start: Oid, neighbours: impl Fn(Oid) -> Vec<Oid>) -> Vec<Oid> {
-    let (mut found, mut seen) = (vec![start], FxHashSet::default());
-    let mut next = 0;
+pub fn reachable(start: Oid, as_of: AsOf, step: fn(Oid, AsOf) -> Vec<Oid>) -> Vec<Oid> {
+    let (mut found, mut seen, mut next) = (vec![start], FxHashSet::default(), 0);
     while let Some(&table) = found.get(next) {
-        found.extend(neighbours(table).into_iter().filter(|&other| seen.insert(other)));
+        found.extend(step(table, as_of).into_iter().filter(|&other| seen.insert(other)));
         next += 1;
     }
     found
 }
 
+/// Has every session look at a table and those below it anew, and this one at once.
+pub fn invalidate(table: Oid) {
+    members(table).into_iter().for_each(catalog::invalidate);
+    catalog::see_changes();
+}
+
 /// Describes something other than the family's column whose default draws from the sequence.
 pub fn other_user(root: Oid, column: &str, sequence: Oid, as_of: AsOf) -> Option<String> {
     // `pg_get_serial_sequence` finds it by its table's name.
-    other_user_among(
-        column::defaults_naming(&[sequence, root], as_of),
-        root,
-        column,
-        sequence,
-        as_of,
-    )
+    let suspects = column::defaults_naming(&[sequence, root], as_of);
+    other_user_among(suspects, (root, column), sequence, as_of)
 }
 
-/// The same, of `suspects` and those that PostgreSQL knows to depend on it. That spares a scan of all defaults.
+/// The same, of `suspects` and those that PostgreSQL knows to depend on it. That spares a scan of all
+/// defaults.
 pub fn other_user_among(
     suspects: Vec<(Oid, i16)>,
-    root: Oid,
-    column: &str,
+    (root, column): (Oid, &str),
     sequence: Oid,
     as_of: AsOf,
 ) -> Option<String> {
-    let members: FxHashSet<_> = members(root).into_iter().collect();
-    let is_other = |&(table, number): &(Oid, i16)| {
-        !members.contains(&table) || catalog::column_number(table, column) != number
+    let is_default = |it: &Dependent| it.class == Class::DEFAULT;
+    let supplies_default = |it: &Dependent| match it.class {
+        Class::FUNCTION => catalog::dependents(it.class, it.oid, as_of).iter().any(is_default),
+        class => class == Class::TYPE && !it.is_owned,
     };
-    let dependents = catalog::dependents_as_of(Class::Relation, sequence, as_of);
-    let is_default = |it: &&Dependent| match it.class {
-        Class::Type => !it.is_owned,
-        Class::Function => catalog::dependents_as_of(it.class, it.oid, as_of)
-            .iter()
-            .any(|it| it.class == Class::ColumnDefault),
-        _ => false,
-    };
-    if let Some(user) = dependents.iter().find(is_default) {
+    if let Some(user) =
+        catalog::dependents(Class::RELATION, sequence, as_of).into_iter().find(supplies_default)
+    {
         return Some(catalog::describe(user.class, user.oid, 0));
     }
-    let bound = dependents.iter().filter(|it| it.class == Class::ColumnDefault);
-    (bound.filter_map(|it| column::column_of_default(it.oid, as_of)))
-        .chain(suspects)
-        .find(is_other)
-        .map(|(table, number)| catalog::describe(Class::Relation, table, number.into()))
+    let members = FxHashSet::from_iter(members(root));
+    (catalog::columns_using(sequence, as_of).chain(suspects))
+        .find(|&(table, number)| {
+            !members.contains(&table) || catalog::column_number(table, column) != number
+        })
+        .map(|(table, number)| catalog::describe(Class::RELATION, table, number.into()))
 }
 
 /// What a row may meet on its way into a table, wherever that routes it.
@@ -167,42 +139,36 @@ pub struct Shape {
 
 impl Shape {
     pub(super) fn of(table: Oid, column: &str) -> Self {
-        let Some(extension) = Extension::get() else { return Self::default() };
-        let is_partitioned =
-            |oid| catalog::relation(oid).is_some_and(|it| it.kind == Kind::PartitionedTable);
-        let is_keyed =
-            |oid| inheritance::is_partitioned_by(oid, catalog::column_number(oid, column));
-        let mut shape = Self::default();
-        let mut destinations = vec![table];
-        if is_partitioned(table) {
+        let (mut shape, mut destinations) = (Self::default(), vec![table]);
+        let Some(extension) = Extension::get() else { return shape };
+        if catalog::is(table, Kind::PartitionedTable) {
             destinations = members(table);
-            let is_stored =
-                |&oid: &Oid| catalog::relation(oid).is_some_and(|it| it.kind == Kind::Table);
-            shape.partitions = destinations.iter().copied().filter(is_stored).collect();
+            shape.partitions =
+                destinations.iter().copied().filter(|&it| catalog::is(it, Kind::Table)).collect();
+            let is_keyed =
+                |it| inheritance::is_partitioned_by(it, catalog::column_number(it, column));
             // A table in the middle first checks that the row belongs to it.
             let routers = destinations.iter().copied().chain(lineage(table));
-            shape.is_routed_by_id = routers.filter(|&oid| is_partitioned(oid)).any(is_keyed);
+            shape.is_routed_by_id =
+                routers.filter(|&it| catalog::is(it, Kind::PartitionedTable)).any(is_keyed);
         }
-        let is_foreign =
-            |&oid: &Oid| catalog::relation(oid).is_some_and(|it| it.kind == Kind::ForeignTable);
-        shape.has_foreign_table = destinations.iter().any(is_foreign);
-        for triggers in destinations.into_iter().map(trigger::of) {
-            let (ours, users): (Vec<_>, Vec<_>) = (triggers.iter())
-                .filter(|it| {
-                    it.firing.includes(Firing::BEFORE_INSERT_ROW) && it.enabled != Enabled::Never
-                })
-                .partition(|it| it.function == extension.trigger(Role::Assign));
-            shape.has_users_before_trigger |= !users.is_empty();
-            shape.has_users_after_trigger |= (triggers.iter()).any(|it| {
-                it.firing.is_after() && !it.is_internal && extension.role_of(it.function).is_none()
-            });
-            shape.has_router |= users.into_iter().any(partman::is_router);
-            shape.lacks_assign_trigger |= ours.is_empty();
-            for key in triggers.iter().filter_map(|trigger| trigger.foreign_key) {
-                shape.has_foreign_key |= matches!(key, ForeignKey::Refers { .. });
-                shape.has_deferrable_key |= key == ForeignKey::Refers { is_deferrable: true };
-                shape.is_referred_to |= key == ForeignKey::IsReferredTo;
+        for destination in destinations {
+            let mut has_ours = false;
+            for it in Trigger::all(destination, Now) {
+                let role = extension.role_of(it.function);
+                let is_before = it.fires_before_insert() && it.enabled != Enabled::Never;
+                let is_users = is_before && role != Some(Role::Assign);
+                has_ours |= is_before && !is_users;
+                shape.has_users_before_trigger |= is_users;
+                shape.has_router |= is_users && partman::is_router(&it);
+                shape.has_users_after_trigger |=
+                    it.firing.is_after() && !it.is_internal && role.is_none();
+                shape.has_foreign_key |= it.checks_reference();
+                shape.has_deferrable_key |= it.checks_reference() && it.is_deferrable;
+                shape.is_referred_to |= it.guards_key();
             }
+            shape.lacks_assign_trigger |= !has_ours;
+            shape.has_foreign_table |= catalog::is(destination, Kind::ForeignTable);
         }
         shape
     }

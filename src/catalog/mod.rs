@@ -17,6 +17,6 @@ pub fn forget_relation(relation: Option<Oid>) {
 }
 
 pub fn forget_functions() {
-    extension::forget();
+    extension::CACHE.forget(None);
     routines::CACHE.forget(None);
 }

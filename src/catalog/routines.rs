@@ -5,6 +5,8 @@
 
 use super::Extension;
 use super::cache::Cache;
+use crate::neighbours;
+use crate::pg::hooks::Interest;
 use crate::pg::{Language, Oid, Routine, RoutineKind};
 
 /// A rule can turn any write into an insert, and a cursor may be one.
@@ -14,43 +16,35 @@ const MAY_WRITE: [&str; 10] =
 const MAY_SET_ID: [&str; 2] = ["last_insert_id", "execute"];
 const MAY_READ_VIEW: [&str; 2] = ["from", "table"];
 
-#[derive(Clone, Copy)]
-pub struct Verdict {
-    pub kind: RoutineKind,
-    pub is_wanted: bool,
-}
+pub(super) static CACHE: Cache<(RoutineKind, Interest)> = Cache::new();
 
-pub(super) static CACHE: Cache<Verdict> = Cache::new();
-
-#[inline]
-pub fn judge(function: Oid) -> Verdict {
+pub fn judge(function: Oid) -> (RoutineKind, Interest) {
     CACHE.get_or_load(function, || match Routine::find(function) {
-        Some(routine) => {
-            Verdict { kind: routine.kind, is_wanted: may_change_ids(function, routine) }
-        }
-        None => Verdict { kind: RoutineKind::Function, is_wanted: false },
+        Some(it) if neighbours::is_conversion(&it) => (it.kind, Interest::Conversion),
+        Some(it) if may_change_ids(function, &it) => (it.kind, Interest::InsertIds),
+        other => (other.map_or(RoutineKind::Function, |it| it.kind), Interest::None),
     })
 }
 
-fn may_change_ids(function: Oid, routine: Routine) -> bool {
+fn may_change_ids(function: Oid, routine: &Routine) -> bool {
     if (routine.kind, routine.language) == (RoutineKind::Function, Language::Compiled) {
         return false;
     }
     let Some(extension) = Extension::get() else { return false };
     let is_suspect =
-        || routine.is_volatile && routine.mentions(&MAY_WRITE) || routine.mentions(&MAY_SET_ID);
+        routine.is_volatile && routine.mentions(&MAY_WRITE) || routine.mentions(&MAY_SET_ID);
     match (routine.kind, routine.language) {
         // A trigger must also keep in what the functions that it calls have inserted.
         (RoutineKind::Trigger, Language::PlPgsql) => {
-            is_suspect() || routine.mentions(&MAY_READ_VIEW) || routine.may_name_added_function()
+            is_suspect || routine.mentions(&MAY_READ_VIEW) || routine.may_name_added_function()
         }
         (RoutineKind::Trigger, _) => extension.role_of(function).is_none(),
         (RoutineKind::Procedure, _) => true,
         (_, Language::Sql) => {
-            (routine.is_stored_parsed() || is_suspect())
+            (routine.parsed.text().is_some() || is_suspect)
                 && !routine.only_selects_without(extension.set_last_insert_id, "last_insert_id")
         }
-        (_, Language::PlPgsql) => is_suspect(),
-        _ => routine.is_volatile || is_suspect(),
+        (_, Language::PlPgsql) => is_suspect,
+        _ => routine.is_volatile || is_suspect,
     }
 }

@@ -9,7 +9,7 @@ use super::family::Shape;
 use super::{Extension, Role, family};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::{AsOf, Enabled, IdColumn, Kind, Oid, Relation, catalog};
+use crate::pg::{AsOf, Enabled, IdColumn, Kind, Now, Oid, Relation, Trigger, catalog};
 
 /// A member of a managed table's [family](family), which may be that table itself.
 pub struct Table {
@@ -45,12 +45,8 @@ pub(super) static CACHE: Cache<Lookup> = Cache::new();
 
 impl Table {
     /// The caller holds a lock on the relation.
-    #[inline]
     pub fn find(oid: Oid) -> Option<Rc<Self>> {
-        match Self::look_up(oid) {
-            Lookup::Managed(table) => Some(table),
-            Lookup::Plain | Lookup::Incomplete => None,
-        }
+        if let Lookup::Managed(table) = Self::look_up(oid) { Some(table) } else { None }
     }
 
     /// The caller holds a lock on the relation.
@@ -60,7 +56,6 @@ impl Table {
     }
 
     /// [`find`](Self::find), with an error for a table that is managed only in part.
-    #[inline]
     pub fn unless_plain(oid: Oid) -> Result<Option<Rc<Self>>> {
         match Self::look_up(oid) {
             Lookup::Managed(table) => Ok(Some(table)),
@@ -103,46 +98,45 @@ impl Table {
         self.oid == self.root
     }
 
-    #[inline]
     pub fn shape(&self) -> &Shape {
         self.shape.get_or_init(|| Shape::of(self.oid, &self.column_name))
     }
 
-    #[inline]
+    #[inline(always)]
     fn look_up(oid: Oid) -> Lookup {
-        CACHE.get_or_load(oid, || Relation::reopen(oid).map_or(Lookup::Plain, |it| Self::load(&it)))
+        CACHE.get_or_load(oid, || {
+            let (Some(relation), Some(extension)) = (Relation::reopen(oid), Extension::get())
+            else {
+                return Lookup::Plain;
+            };
+            let ours = extension.triggers_on(oid, Now);
+            match Self::load(&relation, &ours) {
+                Some(table) => Lookup::Managed(Rc::new(table)),
+                None if ours.is_empty() || citus::may_be_shard(oid) => Lookup::Plain,
+                None => Lookup::Incomplete,
+            }
+        })
     }
 
-    #[cold]
-    fn load(relation: &Relation) -> Lookup {
-        let Some(extension) = Extension::get() else { return Lookup::Plain };
-        let ours = extension.triggers_on(relation.oid());
-        let table = family::root_of(relation.oid(), &extension).and_then(|root| {
-            let (oid, facts) = (relation.oid(), relation.facts());
-            let is_partitioned = facts.kind == Kind::PartitionedTable;
-            // An inheritance child that 0.1.0 has made lacks the triggers.
-            let assign = ours.iter().find(|(role, _)| *role == Role::Assign);
-            let is_volatile = family::is_volatile(root.oid, root.sequence);
-            Some(Self {
-                oid,
-                root: root.oid,
-                own_name: relation.raw_name(),
-                column: IdColumn::new(relation, catalog::column_number(oid, &root.column))?,
-                column_name: root.column,
-                sequence: root.sequence,
-                is_partitioned,
-                is_in_partitions: is_partitioned || facts.is_partition,
-                is_distributed: citus::is_distributed(oid),
-                assign_trigger: assign.map_or(Enabled::Always, |(_, trigger)| trigger.enabled),
-                shape: OnceCell::new(),
-                is_volatile,
-                may_await_derivation: Cell::new(is_volatile),
-            })
-        });
-        match table {
-            Some(table) => Lookup::Managed(Rc::new(table)),
-            None if ours.is_empty() || citus::may_be_shard(relation.oid()) => Lookup::Plain,
-            None => Lookup::Incomplete,
-        }
+    fn load(relation: &Relation, ours: &[(Role, Trigger)]) -> Option<Self> {
+        let (oid, facts) = (relation.oid(), relation.facts());
+        let (root, is_partitioned) = (family::root_of(oid)?, facts.kind == Kind::PartitionedTable);
+        // An inheritance child that 0.1.0 has made lacks the triggers.
+        let assign = ours.iter().find(|(role, _)| *role == Role::Assign);
+        Some(Self {
+            oid,
+            root: root.oid,
+            own_name: relation.raw_name(),
+            column: IdColumn::new(relation, catalog::column_number(oid, &root.column))?,
+            column_name: root.column,
+            sequence: root.sequence,
+            is_partitioned,
+            is_in_partitions: is_partitioned || facts.is_partition,
+            is_distributed: citus::is_distributed(oid),
+            assign_trigger: assign.map_or(Enabled::Always, |(_, trigger)| trigger.enabled),
+            shape: OnceCell::new(),
+            is_volatile: root.is_volatile,
+            may_await_derivation: Cell::new(root.is_volatile),
+        })
     }
 }

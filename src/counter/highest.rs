@@ -16,11 +16,11 @@ pub fn highest_id(table: Oid, column: &str, rows: Rows) -> Option<i64> {
     }
     let highest_in = |oid| {
         let member = Relation::visit(oid, Lock::AccessShare)?;
-        match member.kind() {
+        let id = IdColumn::new(&member, catalog::column_number(oid, column));
+        match member.facts().kind {
             Kind::ForeignTable => ask(&member, "ONLY", column),
-            Kind::Table if !member.facts().belongs_to_other_session() => {
-                let column = IdColumn::new(&member, catalog::column_number(oid, column))?;
-                scan::highest_id(&member, column, rows)
+            Kind::Table if !catalog::is_another_sessions(oid) => {
+                scan::highest_id(&member, id?, rows)
             }
             _ => None,
         }
@@ -30,14 +30,13 @@ pub fn highest_id(table: Oid, column: &str, rows: Rows) -> Option<i64> {
 
 /// Whether finding it involves another server, which may not answer.
 pub fn is_remote(table: Oid) -> bool {
-    let is_foreign = |oid| catalog::relation(oid).is_some_and(|it| it.kind == Kind::ForeignTable);
-    citus::is_distributed(table) || family::members(table).into_iter().any(is_foreign)
+    citus::is_distributed(table)
+        || family::members(table).iter().any(|&it| catalog::is(it, Kind::ForeignTable))
 }
 
 /// For a table whose rows only a query can get at. Its error is ours.
 fn ask(table: &Relation, only: &str, column: &str) -> Option<i64> {
     let (name, column) = (sql::relation(table.oid()), sql::identifier(column));
-    session::as_owner(table.facts().owner, || {
-        sql::bigint(&format!("SELECT pg_catalog.max({column})::pg_catalog.int8 FROM {only} {name}"))
-    })
+    let query = format!("SELECT pg_catalog.max({column})::pg_catalog.int8 FROM {only} {name}");
+    session::as_owner(table.facts().owner, || sql::bigint(&query))
 }

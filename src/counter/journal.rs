@@ -10,7 +10,6 @@ use crate::pg::{LocalRefCell, Oid, hooks, session};
 static USED: LocalRefCell<Vec<Rc<Sequence>>> = LocalRefCell::new(Vec::new());
 
 /// Locks a sequence for the rest of the transaction, and has the commit log it.
-#[inline]
 pub(super) fn enlist(oid: Oid, is_volatile: bool) -> Result<Option<Rc<Sequence>>> {
     match Sequence::cached(oid) {
         Some(known) if known.enlisted_in.get() == session::transaction() => {
@@ -38,7 +37,6 @@ fn add(oid: Oid, cached: Option<Rc<Sequence>>) -> Option<Rc<Sequence>> {
 
 /// Logs each counter that is ahead of the WAL, whoever moved it: an explicit id of ours may lie
 /// below the counter only thanks to a transaction that never commits.
-#[inline]
 pub fn log_counters() {
     for used in (0..).map_while(|index| USED.borrow().get(index).cloned()) {
         let is_volatile = used.is_volatile.get();
@@ -63,7 +61,6 @@ pub fn log_counters() {
     }
 }
 
-#[inline]
 pub fn forget() {
     while let Some(sequence) = USED.borrow_mut().pop() {
         sequence.file.let_go();

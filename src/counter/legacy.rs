@@ -14,12 +14,10 @@ use crate::pg::{LocalCell, Lock, Oid, Relation, catalog, entry};
 
 static IS_DUE: LocalCell<bool> = LocalCell::new(true);
 
-#[inline]
 pub fn is_due() -> bool {
     IS_DUE.get()
 }
 
-#[inline]
 pub fn derive_all() {
     if IS_DUE.get() {
         try_all();

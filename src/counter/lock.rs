@@ -21,7 +21,6 @@ fn claims_on(table: Oid) -> &'static AtomicU32 {
 }
 
 /// Whether some statement may hold or await the table's lock.
-#[inline]
 pub(super) fn is_claimed(table: Oid) -> bool {
     claims_on(table).load(SeqCst) != 0
 }
@@ -42,7 +41,6 @@ pub(super) fn take_turn(table: Oid, waits: &mut u64) -> Option<TableLock> {
     acquire(table, Mode::Share, waits)
 }
 
-#[inline]
 pub fn withdraw_claims() {
     while let Some(table) = CLAIMS.borrow_mut().pop() {
         claims_on(table).fetch_sub(1, SeqCst);

@@ -107,7 +107,7 @@ impl Counter {
 
     /// Keeps everybody else from the counter until the transaction ends.
     pub fn lock_out_others(sequence: Oid) {
-        Relation::open(sequence, Lock::ShareRowExclusive);
+        Relation::lock(sequence, Lock::ShareRowExclusive);
     }
 
     /// Puts the counter at `position`, in a way that a rollback undoes.
@@ -133,7 +133,8 @@ impl Counter {
     pub fn restart_truncated(table: &Rc<Table>, position: u64) -> Result<()> {
         let is_shared = || table.is_shared(AsOf::Uncommitted);
         let mut counter = Self::enlist(table)?;
-        let is_ours = Relation::reopen(table.sequence).is_some_and(|it| it.is_locked_exclusively());
+        let is_ours =
+            Relation::reopen(table.sequence).is_some_and(|it| it.is_locked(Lock::AccessExclusive));
         if is_ours || counter.awaits_derivation() {
             Self::lock_out_others(table.sequence);
             let lowest = if is_shared() { counter.read().position() } else { 1 };
@@ -174,7 +175,8 @@ impl Counter {
         volatile::derive_if_free(sequence)?;
         truncation::pending_on(sequence).map_or(Ok(()), |it| Self::settle_truncation(&it, true))?;
         let statistics = Sequence::visit(sequence).and_then(|(it, _lock)| it.statistics());
-        Ok(statistics.or(family::volatile_root(sequence).is_none().then(Statistics::default)))
+        let is_volatile = family::counting_with(sequence).is_some_and(|it| it.is_volatile);
+        Ok(statistics.or((!is_volatile).then(Statistics::default)))
     }
 
     /// Hands the statistics on to the new page. That may have come with `nextval`'s count of values logged
@@ -193,7 +195,6 @@ impl Counter {
         Sequence::visit(sequence).map(|(it, _lock)| it.file.pin().lock().next().max(1))
     }
 
-    #[inline]
     fn lock(&mut self) -> (&Range, Page<'_>) {
         if !self.range.sequence.is_current() {
             self.follow_new_storage();
@@ -232,7 +233,6 @@ impl Counter {
     }
 
     /// Refuses an id that the column's MySQL type could not hold. A replica takes what it gets.
-    #[inline]
     pub fn check_fits(&self, id: i64) -> Result<()> {
         match (self.range.sequence.lowest_id, self.range.max) {
             (min, max) if (min..=max).contains(&id) || session::is_replica() => Ok(()),
@@ -242,7 +242,6 @@ impl Counter {
     }
 
     /// Takes the AUTO-INC lock, until this handle is dropped.
-    #[inline]
     pub fn hold_lock(&mut self) {
         if self.holder.is_none() {
             self.holder = Holder::acquire(self.table.root, &mut self.lock_waits);
@@ -254,7 +253,6 @@ impl Counter {
     }
 
     /// Waits until no other statement holds the AUTO-INC lock.
-    #[inline]
     pub fn await_turn(&mut self) {
         if self.holder.is_none() && lock::is_claimed(self.table.root) {
             lock::take_turn(self.table.root, &mut self.lock_waits);
@@ -300,7 +298,6 @@ impl Counter {
     }
 
     /// Enters a statement's figures in the statistics.
-    #[inline]
     pub fn close(mut self, unused_ids: u64) {
         let lock_waits = self.lock_waits;
         if unused_ids != 0 || lock_waits != 0 {
@@ -330,7 +327,6 @@ impl Counter {
 }
 
 impl SharedCounter for Counter {
-    #[inline]
     fn update<T>(&mut self, change: impl FnOnce(&mut rules::Counter) -> T) -> T {
         let (is_holder, root) = (self.holder.is_some(), self.table.root);
         let (range, mut page) = self.lock();

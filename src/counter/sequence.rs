@@ -41,7 +41,6 @@ pub fn forget(relation: Option<Oid>) {
 }
 
 impl Sequence {
-    #[inline]
     pub fn cached(oid: Oid) -> Option<Rc<Self>> {
         CACHE.borrow().get(&oid).cloned()
     }
@@ -57,7 +56,6 @@ impl Sequence {
         Some((Self::find(oid)?, lock))
     }
 
-    #[inline]
     pub fn is_current(&self) -> bool {
         !self.is_outdated.get() && self.made_in.is_none_or(|it| it == session::transaction())
     }

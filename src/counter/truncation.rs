@@ -45,7 +45,6 @@ pub(super) fn begin(
 }
 
 /// The transaction's private counter, if it has one.
-#[inline]
 pub(super) fn counter(sequence: Oid, page: &Page<'_>) -> Option<rules::Counter> {
     let counter = RESTARTS.borrow().iter().rfind(|it| it.sequence.oid == sequence)?.counter;
     if !page.has(SEALED) {
@@ -68,12 +67,10 @@ pub(super) fn give_up(sequence: Oid) {
     RESTARTS.borrow_mut().retain(|restart| restart.sequence.oid != sequence);
 }
 
-#[inline]
 pub fn is_any_pending() -> bool {
     !RESTARTS.borrow().is_empty()
 }
 
-#[inline]
 pub fn pending_on(sequence: Oid) -> Option<Rc<Table>> {
     RESTARTS.borrow().iter().find(|it| it.sequence.oid == sequence).map(|it| Rc::clone(&it.table))
 }
@@ -123,7 +120,6 @@ pub fn abort() {
     RESTARTS.borrow_mut().retain(|restart| restart.subtransaction < aborted);
 }
 
-#[inline]
 pub fn forget() {
     RESTARTS.borrow_mut().clear();
 }

@@ -17,7 +17,7 @@ use super::sequence::{Sequence, Statistics};
 use super::{Counter, highest};
 use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
-use crate::pg::{AsOf, Kind, Lock, Oid, Persistence, Relation, Rows, session};
+use crate::pg::{AsOf, Kind, Lock, Now, Oid, Persistence, Relation, Rows, catalog, session};
 
 impl Counter {
     pub(super) fn awaits_derivation(&mut self) -> bool {
@@ -64,15 +64,17 @@ impl Counter {
 
 /// Whether some transaction's DDL may keep rows from a scan of the family, which a commit or rollback would show.
 fn hides_rows(table: &Table) -> bool {
-    let members: FxHashSet<_> = family::members(table.root).into_iter().collect();
+    let members_as_of =
+        |as_of| family::reachable(table.root, as_of, catalog::inheritance::children);
+    let members = FxHashSet::from_iter(members_as_of(Now));
     let is_hidden = |oid| {
-        Relation::visit(oid, Lock::AccessShare).is_none_or(|member| match member.kind() {
-            Kind::ForeignTable => member.is_locked_exclusively(),
-            _ => member.has_new_storage() || member.facts().belongs_to_other_session(),
+        Relation::visit(oid, Lock::AccessShare).is_none_or(|member| match member.facts().kind {
+            Kind::ForeignTable => member.is_locked(Lock::AccessExclusive),
+            _ => member.has_new_storage() || catalog::is_another_sessions(oid),
         })
     };
-    let earlier = family::members_as_of(table.root, AsOf::TRANSACTION_START);
-    let coming = family::members_as_of(table.root, AsOf::Uncommitted);
+    let earlier = members_as_of(AsOf::TRANSACTION_START);
+    let coming = members_as_of(AsOf::Uncommitted);
     earlier.iter().chain(&coming).any(|it| !members.contains(it))
         || earlier.into_iter().any(is_hidden)
 }
@@ -82,7 +84,6 @@ pub(super) fn is_possible() -> bool {
 }
 
 /// Before a statement changes the rows of a table that it has locked. A `DELETE` must not lower the result.
-#[inline]
 pub fn before_write(table: &Rc<Table>) -> Result<()> {
     if table.may_await_derivation.get() && is_possible() {
         Counter::inspect(table)?;
@@ -108,11 +109,9 @@ pub(super) enum Due {
 
 pub(super) fn lock_if_underived(sequence: Oid) -> Due {
     let Some(lock) = Relation::try_visit(sequence, Lock::RowExclusive) else { return Due::Locked };
-    let is_underived =
-        is_possible() && Sequence::find(sequence).is_some_and(|it| it.statistics().is_none());
-    let Some(root) = is_underived.then(|| family::volatile_root(sequence)).flatten() else {
-        return Due::No;
-    };
+    let root = Sequence::find(sequence).filter(|it| is_possible() && it.statistics().is_none());
+    let root = root.and_then(|_| family::counting_with(sequence)).filter(|it| it.is_volatile);
+    let Some(root) = root.map(|it| it.oid) else { return Due::No };
     let members =
         family::members(root).into_iter().map(|oid| Relation::try_visit(oid, Lock::AccessShare));
     let Some(locks) = members.chain([Some(lock)]).collect() else { return Due::Locked };

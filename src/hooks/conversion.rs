@@ -1,38 +1,28 @@
 //! Another extension's function that makes a table into one of its own, and moves its rows.
 
-use std::ffi::CStr;
-
 use super::ddl;
 use crate::catalog::{Extension, Table, family};
 use crate::counter::Counter;
 use crate::error::Result;
 use crate::neighbours::{citus, timescale};
-use crate::pg::catalog::trigger;
 use crate::pg::hooks::Object;
-use crate::pg::{AsOf, Class, Lock, Oid, Persistence, Relation, catalog, guc};
+use crate::pg::{AsOf, Lock, Now, Oid, Relation, Trigger, catalog, guc};
 use crate::schema::{check_owner, counter, members};
 
-pub fn is_one(function: &CStr) -> bool {
-    function
-        .to_str()
-        .is_ok_and(|it| timescale::CONVERSIONS.contains(&it) || citus::CONVERSIONS.contains(&it))
-}
-
 /// Each table stays as managed or plain as it was, and its rows keep their ids.
-pub fn around(class: Class, oid: Oid, convert: &mut dyn FnMut()) -> Result<()> {
-    let tables = if class == Class::Schema { relations_in(oid) } else { vec![oid] };
+pub fn around(tables: Vec<Oid>, convert: &mut dyn FnMut()) -> Result<()> {
     let Some(extension) = Extension::get() else {
         convert();
         return Ok(());
     };
     // The call may make a table anew, under the same name.
     let is_managed = |&&it: &&Oid| family::counter_of(it).is_some() && check_owner(it).is_ok();
-    let names = tables.iter().filter(is_managed).filter_map(|&it| catalog::place(it, AsOf::Now));
+    let names = tables.iter().filter(is_managed).filter_map(|&it| catalog::place(it, Now));
     let names: Vec<_> = names.collect();
     let mut convert = || guc::with(c"autoinc.no_auto_value_on_zero", c"on", &mut *convert);
     ddl::unheeded(extension, || {
         // The call may go on to other tables. Citus still has its say about the user's own triggers.
-        if citus::is_installed() && tables.into_iter().all(has_only_our_triggers) {
+        if citus::is_installed() && tables.iter().all(|&it| has_only_ours(it, &extension)) {
             citus::allowing_triggers(convert);
         } else {
             convert();
@@ -44,7 +34,7 @@ pub fn around(class: Class, oid: Oid, convert: &mut dyn FnMut()) -> Result<()> {
 }
 
 fn open((schema, name): &(Oid, String)) -> Option<Oid> {
-    Some(Relation::open(catalog::relation_in(*schema, name)?, Lock::AccessShare)?.oid())
+    catalog::relation_in(*schema, name).filter(|&it| Relation::lock(it, Lock::AccessShare))
 }
 
 fn settle(oid: Oid) -> Result<()> {
@@ -73,8 +63,8 @@ impl FormerCounter {
     pub fn of(object: Object, before: AsOf, extension: &Extension) -> Option<Self> {
         let Object::Relation(sequence) = object else { return None };
         let owner = citus::is_loaded().then(|| catalog::owner(sequence, before))??;
-        let key = || family::column_named_by(&extension.triggers_as_of(owner.table, before));
-        let is_temporary = catalog::persistence(sequence) == Some(Persistence::Temporary);
+        let key = || family::column_named_by(&extension.triggers_on(owner.table, before));
+        let is_temporary = catalog::is_temporary(sequence);
         if !owner.is_identity || is_temporary || key() != Some(owner.column) {
             return None;
         }
@@ -87,24 +77,14 @@ impl FormerCounter {
         catalog::see_changes();
         let heir = open(&self.place).filter(|&it| it != self.table && family::is_root(it));
         if let Some(heir) = heir {
-            family::members(heir).into_iter().for_each(catalog::invalidate);
-            catalog::see_changes();
-            let mut counter = Counter::open_as_it_is(&Table::require(heir)?)?;
-            counter.raise(self.position);
+            family::invalidate(heir);
+            Counter::open_as_it_is(&Table::require(heir)?)?.raise(self.position);
         }
         Ok(())
     }
 }
 
-fn relations_in(schema: Oid) -> Vec<Oid> {
-    let objects = catalog::dependents(Class::Schema, schema).into_iter();
-    objects.filter(|it| it.class == Class::Relation).map(|it| it.oid).collect()
-}
-
-fn has_only_our_triggers(table: Oid) -> bool {
-    let is_ours = |function| Extension::with(|it| it.role_of(function)).flatten().is_some();
-    family::members(table)
-        .into_iter()
-        .flat_map(trigger::of)
-        .all(|it| it.is_internal || is_ours(it.function))
+fn has_only_ours(table: Oid, extension: &Extension) -> bool {
+    let mut triggers = family::members(table).into_iter().flat_map(|it| Trigger::all(it, Now));
+    triggers.all(|it| it.is_internal || extension.role_of(it.function).is_some())
 }

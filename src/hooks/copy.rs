@@ -8,7 +8,7 @@ use crate::neighbours::{self, citus};
 use crate::pg::executor::copy::caller;
 use crate::pg::hooks::Verdict;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::{Call, Relation, Value, catalog, relay, sql, sql_functions};
+use crate::pg::{Call, Column, Now, Relation, Value, catalog, relay, sql, sql_functions};
 use crate::statement::frames::Origin;
 use crate::statement::{copy, frames};
 
@@ -39,20 +39,19 @@ fn run_as_insert(statement: &CopyFrom, table: &Table, extension: &Extension) -> 
     let relation =
         Relation::reopen(table.oid).ok_or(Error::NoSuchRelation { oid: table.oid.to_u32() })?;
     // An insert would treat these otherwise than COPY does.
-    let differences = [
-        (statement.has_option(c"on_error"), "COPY with ON_ERROR"),
-        (
-            statement.filters_by_omitted(&table.column_name),
-            "COPY with a WHERE on a column that it omits",
-        ),
-        (relation.has_insert_rule(), "COPY past an INSERT rule"),
-    ];
-    if let Some((_, what)) = differences.into_iter().find(|(applies, _)| *applies) {
-        return Err(Error::NotOnDistributed { table: table.name(), what });
+    let refuse = |what| Err(Error::NotOnDistributed { table: table.name(), what });
+    if statement.has_option(c"on_error") {
+        return refuse("COPY with ON_ERROR");
+    } else if statement.filters_by_omitted(&table.column_name) {
+        return refuse("COPY with a WHERE on a column that it omits");
+    } else if relation.has_insert_rule() {
+        return refuse("COPY past an INSERT rule");
     }
     let mut columns = statement.columns();
     if columns.is_empty() {
-        columns.extend(relation.columns().filter(|it| !it.is_computed).map(|it| it.name));
+        columns.extend(
+            Column::all(table.oid, Now).into_iter().filter(|it| !it.is_computed).map(|it| it.name),
+        );
     }
     let columns = columns.iter().map(|name| sql::identifier(name)).collect::<Vec<_>>().join(", ");
     let function = sql::function(extension.routing.ok_or(Error::NeedsUpdate)?.copied_rows);

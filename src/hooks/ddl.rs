@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::neighbours::citus;
 use crate::pg::catalog::{column, trigger};
 use crate::pg::hooks::Object;
-use crate::pg::{AsOf, Class, Kind, LocalRefCell, Moment, Oid, catalog, session};
+use crate::pg::{AsOf, Class, Kind, LocalRefCell, Moment, Now, Oid, catalog, session};
 use crate::schema::reconcile::{Notes, reconcile};
 use crate::statement::insert_id::{self, Depth};
 
@@ -20,6 +20,11 @@ struct Statement {
     is_heeded: bool,
     /// Ours are needed also after `DROP EXTENSION`.
     extension: Extension,
+    found: Found,
+}
+
+#[derive(Default)]
+struct Found {
     objects: Vec<Object>,
     formers: Vec<FormerCounter>,
     /// By the number of the table's OID.
@@ -46,18 +51,15 @@ pub fn begin(extension: Extension, is_step: bool) -> bool {
 }
 
 fn push(extension: Extension, is_heeded: bool) {
-    let (subtransaction, depth, began) =
-        (session::subtransaction(), insert_id::depth(), Moment::now());
-    let (objects, formers, notes) = Default::default();
+    let (subtransaction, depth) = (session::subtransaction(), insert_id::depth());
+    let (began, found) = (Moment::now(), Found::default());
     RUNNING.borrow_mut().push(Statement {
         subtransaction,
         depth,
         began,
         is_heeded,
         extension,
-        objects,
-        formers,
-        notes,
+        found,
     });
 }
 
@@ -67,12 +69,12 @@ pub fn unheeded(extension: Extension, body: impl FnOnce() -> Result<()>) -> Resu
     let result = body();
     let statement = RUNNING.borrow_mut().pop();
     result?;
-    statement.into_iter().flat_map(|it| it.formers).try_for_each(FormerCounter::hand_on)
+    statement.into_iter().flat_map(|it| it.found.formers).try_for_each(FormerCounter::hand_on)
 }
 
 /// Reconciles what the statement has done so far, for a step of it that depends on an earlier one.
 pub fn catch_up(extension: Extension) -> Result<()> {
-    if RUNNING.borrow().last().is_some_and(|it| it.is_heeded && !it.objects.is_empty()) {
+    if RUNNING.borrow().last().is_some_and(|it| it.is_heeded && !it.found.objects.is_empty()) {
         end()?;
         push(extension, true);
     }
@@ -80,28 +82,22 @@ pub fn catch_up(extension: Extension) -> Result<()> {
 }
 
 pub fn touch(object: Object) {
-    if let Some(statement) = RUNNING.borrow_mut().last_mut() {
-        statement.objects.push(object);
-        statement.formers.extend(FormerCounter::of(
-            object,
-            statement.began.as_of(),
-            &statement.extension,
-        ));
+    if let Some(Statement { began, extension, found, .. }) = RUNNING.borrow_mut().last_mut() {
+        found.objects.push(object);
+        found.formers.extend(FormerCounter::of(object, began.as_of(), extension));
     }
 }
 
 pub fn note(table: Oid, change: impl FnOnce(&mut Notes)) {
     if let Some(statement) = RUNNING.borrow_mut().last_mut() {
-        change(statement.notes.entry(table.to_u32()).or_default());
+        change(statement.found.notes.entry(table.to_u32()).or_default());
     }
 }
 
 pub fn end() -> Result<()> {
-    let Some(Statement { began, extension, mut objects, formers, mut notes, .. }) =
-        RUNNING.borrow_mut().pop()
-    else {
-        return Ok(());
-    };
+    let statement = RUNNING.borrow_mut().pop();
+    let Some(Statement { began, extension, found, .. }) = statement else { return Ok(()) };
+    let Found { mut objects, formers, mut notes } = found;
     if objects.is_empty() && notes.is_empty() {
         return Ok(());
     }
@@ -132,7 +128,7 @@ pub fn abort() {
 
 /// The tables that an object belongs to, or did.
 fn tables_of(object: Object, before: AsOf) -> Vec<Oid> {
-    let either = [AsOf::Now, before].into_iter();
+    let either = [Now, before].into_iter();
     match object {
         Object::Trigger(oid) => either.filter_map(|as_of| trigger::table_of(oid, as_of)).collect(),
         Object::Default(oid) => {
@@ -155,8 +151,8 @@ fn check_types_unused(extension: &Extension) -> Result<()> {
     let arrays = extension.types.into_iter().filter_map(catalog::array_type);
     let misuse = arrays
         .chain(extension.types)
-        .flat_map(|type_oid| catalog::dependents(Class::Type, type_oid))
-        .find(|it| it.is_new && !it.is_owned && matches!(it.class, Class::Relation | Class::Type));
+        .flat_map(|type_oid| catalog::dependents(Class::TYPE, type_oid, Now))
+        .find(|it| it.is_new && !it.is_owned && matches!(it.class, Class::RELATION | Class::TYPE));
     misuse.map_or(Ok(()), |it| {
         Err(Error::MisplacedType { object: catalog::describe(it.class, it.oid, it.column) })
     })

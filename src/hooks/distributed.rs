@@ -22,7 +22,6 @@ sql_functions!(routed_row, routed_result);
 
 /// [`Table::find`] for a statement that is about to write. No trigger fires for a distributed table, so
 /// none would refuse a row while the counter is missing, as it may be on a worker.
-#[inline]
 pub fn find_target(oid: Oid) -> Result<Option<Rc<Table>>> {
     match Table::unless_plain(oid) {
         Err(_) if !citus::is_distributed(oid) => Ok(None),
@@ -124,10 +123,9 @@ pub fn check_shard_update(trigger: &TriggerCall<'_>) -> Result<()> {
 /// they are left to fail.
 fn insert_ids_in(query: &Query, extension: &Extension) -> Result<Vec<(Oid, i64)>> {
     let (tables, mut functions) = query.survey();
-    functions.retain(|&function| {
-        extension.insert_id_functions().any(|it| it == function)
-            || function == lastval::FUNCTION && settings::emulates()
-    });
+    let lastval = settings::emulates().then_some(lastval::FUNCTION);
+    let ours = [Some(extension.last_insert_id), extension.mysql_insert_id, lastval];
+    functions.retain(|&function| ours.contains(&Some(function)));
     if functions.is_empty()
         || !tables.into_iter().any(citus::is_distributed)
         || citus::is_internal_session()
@@ -158,7 +156,7 @@ pub fn renew_insert_ids(execution: Execution<'_>) -> Result<()> {
 /// under the insert's frame.
 pub fn started(execution: Execution<'_>) -> Result<()> {
     execution.adopt_own_plan();
-    let Some(routing) = Extension::with(|it| it.routing).flatten() else { return Ok(()) };
+    let Some(routing) = Extension::get().and_then(|it| it.routing) else { return Ok(()) };
     if let Some((table, count)) = execution.plan().planted(routing.row) {
         let source = || frames::source(RowCount::decode(count), || execution.unnested_rows());
         write_to(table, Command::Insert, source)?;
@@ -192,7 +190,7 @@ fn routed_row(call: &Call) -> Result<i64> {
     };
     let table = call.oid(1).filter(is_allowed).ok_or(Error::InternalFunction)?;
     if !call.is_planted() {
-        Relation::open(table, Lock::RowExclusive);
+        Relation::lock(table, Lock::RowExclusive);
     }
     // Citus evaluates the calls to find the shards, also for EXPLAIN.
     if frames::is_explaining() {

@@ -6,11 +6,10 @@ use crate::counter::{Counter, legacy, truncation, volatile};
 use crate::error::Result;
 use crate::neighbours::citus;
 use crate::pg::hooks::Callee;
-use crate::pg::{Command, Execution, Oid};
+use crate::pg::{Command, Execution};
 use crate::statement::frames::Origin;
 use crate::statement::{copy, frames, insert_id};
 
-#[inline]
 pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
     copy::lift_masks();
     legacy::derive_all();
@@ -28,13 +27,11 @@ pub fn start(execution: Execution<'_>, will_run: bool) -> Result<()> {
     Ok(())
 }
 
-#[inline]
 pub fn end() -> Result<()> {
     copy::lift_masks();
     frames::end()
 }
 
-#[inline]
 pub fn started(execution: Execution<'_>) -> Result<()> {
     if truncation::is_any_pending() {
         settle_truncations(execution)?;
@@ -56,26 +53,18 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
     if citus::is_loaded() { distributed::started(execution) } else { Ok(()) }
 }
 
-#[inline]
 pub fn compiling(callee: Callee) -> Result<()> {
     match callee {
         Callee::Sequence => legacy::derive_all(),
         Callee::Lastval if citus::is_internal_session() => {}
         Callee::Lastval => insert_id::define_lastval()?,
-        Callee::Added(function) => before_added_call(function),
+        Callee::Added(function) => match Extension::get() {
+            Some(ours) if function == ours.copied_row => copy::lift(false),
+            Some(ours) if function == ours.set_last_insert_id => frames::note_argument(None),
+            _ => {}
+        },
     }
     Ok(())
-}
-
-#[inline(never)]
-fn before_added_call(function: Oid) {
-    Extension::with(|extension| {
-        if function == extension.copied_row {
-            copy::lift(false);
-        } else if function == extension.set_last_insert_id {
-            frames::note_argument(None);
-        }
-    });
 }
 
 /// A plain use of a sequence would give its restart up, so the page is made to tell of that first.

@@ -15,7 +15,7 @@ use crate::counter::{journal, legacy, lock, sequence, truncation};
 use crate::error::Result;
 use crate::neighbours::{citus, timescale};
 use crate::pg::hooks::{Hooked, Hooks};
-use crate::pg::{Oid, hooks, intercept};
+use crate::pg::{Oid, hooks};
 use crate::schema::index;
 use crate::statement::{deferred, frames, insert_id, pooler};
 use crate::{catalog, statement};
@@ -24,9 +24,6 @@ pub fn install() {
     citus::detect();
     if timescale::is_preloaded() {
         hooks::stay_in_front::<Engine>();
-    }
-    if citus::is_loaded() || timescale::is_preloaded() {
-        intercept::install(conversion::is_one, conversion::around);
     }
     hooks::install::<Engine>();
 }
@@ -54,13 +51,13 @@ impl Hooked for Engine {
         after_transaction,
         relation_changed,
         functions_changed: catalog::forget_functions,
-        wants_routine: |function| catalog::routines::judge(function).is_wanted,
+        interest_in: |function| catalog::routines::judge(function).1,
+        convert: conversion::around,
         routine_starts: insert_id::routine_starts,
         routine_ends: insert_id::routine_ends,
     };
 }
 
-#[inline]
 fn before_commit(is_final: bool) -> Result<()> {
     index::check_promised()?;
     if truncation::is_any_pending() {
@@ -79,7 +76,6 @@ fn abort() {
     ddl::abort();
 }
 
-#[inline]
 fn after_transaction() {
     journal::forget();
     deferred::forget();

@@ -12,7 +12,7 @@ use crate::pg::hooks::Epilogue;
 use crate::pg::nodes::utility::{
     AlterSequence, AlterTable, Alteration, ColumnType, CreateTable, CreateTrigger, RelationName,
 };
-use crate::pg::{Class, Lock, Oid, Relation, Width, catalog};
+use crate::pg::{Class, Column, Lock, Now, Oid, Relation, Width, catalog};
 use crate::schema::{check_owner, locking, triggers};
 use crate::settings;
 
@@ -55,9 +55,9 @@ pub fn create_table(
 
 pub fn alter_table(statement: &mut AlterTable, extension: &Extension) -> Result<()> {
     let named = statement.table().filter(|&it| check_owner(it).is_ok());
-    if let Some((table, sequence)) = named.and_then(|it| Some((it, family::counter_of(it)?))) {
-        volatile::derive_if_free(sequence)?;
-        let is_key = |it: &ColumnType<'_>| family::column_of(table).as_ref() == Some(&it.column);
+    if let Some(root) = named.and_then(family::root_of) {
+        volatile::derive_if_free(root.sequence)?;
+        let is_key = |it: &ColumnType<'_>| it.column == root.column;
         let reaches_sequence = |alteration| match alteration {
             // Its type will follow the column's.
             Alteration::ChangeType(column) => is_key(&column),
@@ -65,16 +65,15 @@ pub fn alter_table(statement: &mut AlterTable, extension: &Extension) -> Result<
             Alteration::Inherit(parent) => parent.find().and_then(family::counter_of).is_some(),
             _ => false,
         };
-        if family::is_root(table) && statement.alterations().any(reaches_sequence) {
-            locking::lock_with_sequence(table, sequence);
+        if named == Some(root.oid) && statement.alterations().any(reaches_sequence) {
+            locking::lock_with_sequence(root.oid, root.sequence);
         }
     }
     if statement.alterations().next().is_none() {
         return Ok(());
     }
     let Some(table) = statement.lock_table() else { return Ok(()) };
-    let mut columns: Vec<_> =
-        Relation::reopen(table).map_or(Vec::new(), |it| it.columns().map(|it| it.name).collect());
+    let mut columns: Vec<_> = Column::all(table, Now).into_iter().map(|it| it.name).collect();
 
     // PostgreSQL too drops first, wherever that stands in the statement.
     let mut reworked = Vec::new();
@@ -120,9 +119,9 @@ pub fn alter_table(statement: &mut AlterTable, extension: &Extension) -> Result<
 
 /// Those of a composite type, with all below them.
 fn typed_tables(composite: Oid) -> Vec<Oid> {
-    let users = catalog::dependents(Class::Type, catalog::row_type(composite)).into_iter();
+    let users = catalog::dependents(Class::TYPE, catalog::row_type(composite), Now).into_iter();
     let tables =
-        users.filter(|it| it.class == Class::Relation && it.column == 0 && it.oid != composite);
+        users.filter(|it| it.class == Class::RELATION && it.column == 0 && it.oid != composite);
     tables.flat_map(|it| family::members(it.oid)).collect()
 }
 
@@ -134,7 +133,7 @@ fn lift_trigger(table: Oid, columns: &[String]) -> Result<()> {
     });
     if let Some((_, trigger)) = in_the_way {
         // The statement is about to take the same lock.
-        Relation::open(table, Lock::AccessExclusive);
+        Relation::lock(table, Lock::AccessExclusive);
         save_statistics(table)?;
         triggers::drop(table, &trigger);
         ddl::note(table, |notes| notes.lifted = Some(trigger));
@@ -147,7 +146,7 @@ fn clear_newcomer(parent: Oid, name: &RelationName) -> Result<()> {
     let is_managed = |&oid: &Oid| oid != parent && family::is_root(oid) && check_owner(oid).is_ok();
     let Some(newcomer) = name.find().filter(is_managed) else { return Ok(()) };
     // In the statement's own order.
-    inheritance::default_partition(parent).and_then(|it| Relation::open(it, Lock::AccessExclusive));
+    inheritance::default_partition(parent).map(|it| Relation::lock(it, Lock::AccessExclusive));
     if let Some(sequence) = family::counter_of(parent).and(family::counter_of(newcomer)) {
         locking::lock_with_sequence(newcomer, sequence);
     }
@@ -162,25 +161,19 @@ fn clear_newcomer(parent: Oid, name: &RelationName) -> Result<()> {
 }
 
 fn save_statistics(table: Oid) -> Result<()> {
-    if let Some(sequence) = family::counter_of(table).filter(|_| family::is_root(table)) {
-        let statistics = Counter::save_statistics(sequence)?;
+    if let Some(root) = family::as_root(table) {
+        let statistics = Counter::save_statistics(root.sequence)?;
         ddl::note(table, |notes| notes.statistics = statistics.or(notes.statistics));
     }
     Ok(())
 }
 
 pub fn alter_sequence(statement: &AlterSequence) -> Result<()> {
+    let sequence = statement.sequence;
     // The statement itself refuses any other.
-    let is_own = |&oid: &Oid| {
-        catalog::relation(oid).is_some_and(|it| !it.belongs_to_other_session())
-            && catalog::owns_relation(oid)
-    };
-    let sequence = Some(statement.sequence).filter(is_own);
-    let Some((sequence, table)) = sequence.and_then(|it| Some((it, family::counting_with(it)?)))
-    else {
-        return Ok(());
-    };
-    let owner = [catalog::relation_name(table), family::column_of(table).unwrap_or_default()];
+    let is_own = || !catalog::is_another_sessions(sequence) && catalog::owns_relation(sequence);
+    let Some(root) = family::counting_with(sequence).filter(|_| is_own()) else { return Ok(()) };
+    let (table, owner) = (root.oid, [catalog::relation_name(root.oid), root.column]);
     let changes_owner = statement.owned_by.as_ref().is_some_and(|name| !name.ends_with(&owner));
     // Otherwise the table is not locked, as it would not be for a serial.
     if statement.logged.is_some() || settings::emulates() && (statement.may_unfit || changes_owner)
@@ -195,7 +188,7 @@ pub fn alter_sequence(statement: &AlterSequence) -> Result<()> {
 /// false if there is nothing to do: a partition's copy cannot be replaced.
 pub fn create_trigger(statement: &mut CreateTrigger, extension: &Extension) -> bool {
     let Some((table, name, function)) = statement.identity() else { return true };
-    let mut ours = extension.triggers_on(table).into_iter().map(|(_, it)| it);
+    let mut ours = extension.triggers_on(table, Now).into_iter().map(|(_, it)| it);
     let Some(repeated) = ours.find(|it| it.function == function && it.name == name) else {
         return true;
     };

@@ -6,7 +6,7 @@ use crate::catalog::{Extension, Role, Table, family};
 use crate::counter::{Counter, volatile};
 use crate::error::Result;
 use crate::pg::hooks::Epilogue;
-use crate::pg::{LocalRefCell, Lock, Oid, Relation, catalog, hooks};
+use crate::pg::{LocalRefCell, Lock, Now, Oid, Relation, catalog, hooks};
 use crate::{neighbours, schema, settings};
 
 /// The tables of the running `TRUNCATE`s, those that `CASCADE` has added too.
@@ -20,7 +20,6 @@ pub fn before_table(table: Oid) -> Result<()> {
     volatile::derive_if_free(sequence)
 }
 
-#[inline]
 pub fn forget() {
     TRUNCATED.borrow_mut().clear();
 }
@@ -38,7 +37,7 @@ pub fn before(extension: Extension) -> Epilogue {
         let tables: Vec<_> = TRUNCATED.borrow().iter().skip(earlier).copied().collect();
         TRUNCATED.borrow_mut().truncate(earlier);
         let is_left = |&oid: &Oid| {
-            let triggers = extension.triggers_on(oid);
+            let triggers = extension.triggers_on(oid, Now);
             match triggers.iter().find(|(role, _)| *role == Role::Reset) {
                 Some((_, it)) if it.enabled.fires_now() => neighbours::routes_rows_of(oid),
                 Some(_) => settings::emulates(),
@@ -63,7 +62,8 @@ fn restart(table: &Rc<Table>) -> Result<()> {
 }
 
 fn is_locked(relation: Oid) -> bool {
-    Relation::try_visit(relation, Lock::AccessShare).is_some_and(|it| it.is_locked_exclusively())
+    Relation::try_visit(relation, Lock::AccessShare)
+        .is_some_and(|it| it.is_locked(Lock::AccessExclusive))
 }
 
 /// The sequence's `START`, if `RESTART IDENTITY` has just put it there.

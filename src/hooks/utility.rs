@@ -71,9 +71,9 @@ fn after_install() -> Result<()> {
         return Ok(());
     }
     for root in catalog::unlogged_sequences().into_iter().filter_map(family::counting_with) {
-        if locking::check_owner(root).is_ok() {
-            locking::lock_own_table(root, Lock::ShareRowExclusive)?;
-            let table = Table::require(root)?;
+        if locking::check_owner(root.oid).is_ok() {
+            locking::lock_own_table(root.oid, Lock::ShareRowExclusive)?;
+            let table = Table::require(root.oid)?;
             counter::set_persistent(&table, table.is_distributed)?;
         }
     }

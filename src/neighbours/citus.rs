@@ -2,7 +2,7 @@
 //! where they show that it is managed, and to the shards, where they do nothing.
 
 use crate::error::{Error, Result};
-use crate::pg::{Class, LocalCell, Oid, catalog, guc, intercept, sql};
+use crate::pg::{LocalCell, Oid, catalog, guc, sql};
 
 /// The functions that make tables anew or into Citus's. The first argument is one, or their schema.
 pub const CONVERSIONS: [&str; 9] = [
@@ -23,7 +23,6 @@ pub fn detect() {
     IS_LOADED.set(super::is_preloaded("citus"));
 }
 
-#[inline]
 pub fn is_loaded() -> bool {
     IS_LOADED.get()
 }
@@ -34,12 +33,8 @@ pub fn is_installed() -> bool {
 
 /// Whether it is a distributed or reference table, or a local one in Citus's metadata.
 pub fn is_distributed(table: Oid) -> bool {
-    is_loaded()
-        && catalog::has_row(
-            "pg_dist_partition",
-            Some("pg_dist_partition_logical_relid_index"),
-            table,
-        )
+    let index = Some("pg_dist_partition_logical_relid_index");
+    is_loaded() && catalog::has_row("pg_dist_partition", index, table)
 }
 
 /// The coordinator is group 0.
@@ -49,11 +44,10 @@ pub fn is_coordinator() -> bool {
 
 /// For a table that has our triggers but no sequence. A shard's name ends in its number.
 pub fn may_be_shard(table: Oid) -> bool {
-    let is_numbered =
-        |name: String| name.rsplit_once('_').is_some_and(|(_, it)| it.parse::<u64>().is_ok());
-    is_installed()
-        && catalog::name(Class::Relation, table).is_some_and(is_numbered)
-        && !is_distributed(table)
+    let is_numbered = |name: &str| {
+        name.rsplit('_').next().is_some_and(|it| it != name && it.parse::<u64>().is_ok())
+    };
+    is_installed() && is_numbered(&catalog::relation_name(table)) && !is_distributed(table)
 }
 
 /// Waits for the transactions that have begun on a worker and write to the table, and keeps out further ones.
@@ -121,6 +115,6 @@ pub fn unanalyzed<T>(body: impl FnOnce() -> T) -> T {
 
 /// Keeps a worker from committing the running statement before the coordinator does.
 pub fn coordinate_transaction() -> Result<()> {
-    let is_done = intercept::call_by_name(c"$libdir/citus", c"UseCoordinatedTransaction");
+    let is_done = crate::pg::call_by_name(c"$libdir/citus", c"UseCoordinatedTransaction");
     is_done.then_some(()).ok_or(Error::UnknownLayout { what: "Citus's library" })
 }

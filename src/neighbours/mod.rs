@@ -5,12 +5,21 @@ pub mod partman;
 pub mod pglogical;
 pub mod timescale;
 
-use crate::pg::{Oid, guc};
+use crate::pg::{Language, Oid, Routine, guc};
 
 /// Whether another extension stores the table's rows where only a query can get at them, and reads
 /// its `COPY` itself.
 pub fn routes_rows_of(table: Oid) -> bool {
     citus::is_distributed(table) || timescale::is_hypertable(table) || timescale::is_chunk(table)
+}
+
+/// Whether it is a routine that changes a table's family or makes it anew, with no statement for us
+/// to see.
+pub fn is_conversion(routine: &Routine) -> bool {
+    let name = routine.name.as_str();
+    let is_named = citus::CONVERSIONS.contains(&name) && citus::is_loaded()
+        || timescale::CONVERSIONS.contains(&name) && timescale::is_preloaded();
+    is_named && routine.language == Language::Compiled && routine.takes_object
 }
 
 fn is_preloaded(library: &str) -> bool {

@@ -1,8 +1,7 @@
 //! pglogical. It applies an update without saying which columns that sets, so no `UPDATE OF` trigger
 //! fires. Where it is installed, a managed table gets one more trigger, for every update.
 
-use crate::pg::catalog::trigger;
-use crate::pg::{Oid, catalog, sql};
+use crate::pg::{Now, Oid, Trigger, catalog, sql};
 
 pub const TRIGGER_NAME: &str = "autoinc_update_any";
 
@@ -17,7 +16,8 @@ pub fn is_installed() -> bool {
 pub fn watch_queue(function: Oid) {
     let schema = catalog::schema_named("pglogical").filter(|_| is_installed());
     let Some(queue) = schema.and_then(|it| catalog::relation_in(it, "queue")) else { return };
-    if !catalog::owns_relation(queue) || trigger::of(queue).iter().any(|it| it.function == function)
+    if !catalog::owns_relation(queue)
+        || Trigger::all(queue, Now).iter().any(|it| it.function == function)
     {
         return;
     }

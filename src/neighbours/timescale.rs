@@ -1,7 +1,7 @@
 //! TimescaleDB. A hypertable's chunks are its inheritance children, and get copies of its triggers.
 
 use crate::pg::catalog::inheritance;
-use crate::pg::{AsOf, Class, Lock, Oid, Relation, catalog, guc, sql};
+use crate::pg::{Lock, Now, Oid, Relation, catalog, guc, sql};
 
 /// The routines that change the family of their first argument, with no statement for us to see.
 pub const CONVERSIONS: [&str; 3] = ["attach_chunk", "create_hypertable", "detach_chunk"];
@@ -20,7 +20,7 @@ pub fn is_hypertable(table: Oid) -> bool {
 }
 
 pub fn is_chunk(table: Oid) -> bool {
-    is_loaded() && inheritance::parents(table, AsOf::Now).into_iter().any(is_hypertable)
+    is_loaded() && inheritance::parents(table, Now).into_iter().any(is_hypertable)
 }
 
 /// Whoever has made a chunk keeps all others from making one, until the transaction ends.
@@ -30,21 +30,18 @@ pub fn bars_new_chunks(table: Oid) -> bool {
 }
 
 pub fn is_partitioned_by(table: Oid, column: &str) -> bool {
-    count_dimensions(table, &equals("d.column_name", column)) > 0
+    count_dimensions(table, &equals("column_name", column)) > 0
 }
 
 fn count_dimensions(table: Oid, condition: &str) -> i64 {
     if !is_loaded() || catalog::extension(c"timescaledb").is_none() {
         return 0;
     }
-    let schema = catalog::relation(table).and_then(|it| catalog::name(Class::Schema, it.schema));
-    let schema = equals("d.hypertable_schema", &schema.unwrap_or_default());
-    let name = equals("d.hypertable_name", &catalog::relation_name(table));
-    sql::bigint(&format!(
-        "SELECT pg_catalog.count(*) FROM timescaledb_information.dimensions AS d \
-         WHERE {schema} AND {name} AND {condition}"
-    ))
-    .unwrap_or(0)
+    let (schema, name) = catalog::place(table, Now).unwrap_or_default();
+    let schema = equals("hypertable_schema", &catalog::schema_name(schema).unwrap_or_default());
+    let condition = format!("{schema} AND {} AND {condition}", equals("hypertable_name", &name));
+    let view = "timescaledb_information.dimensions";
+    sql::bigint(&format!("SELECT pg_catalog.count(*) FROM {view} WHERE {condition}")).unwrap_or(0)
 }
 
 fn equals(column: &str, name: &str) -> String {

@@ -41,7 +41,6 @@ macro_rules! guarded_functions {
 
 guarded_functions! {
     fn nextval_internal(relid: Oid, check_permissions: bool) -> i64;
-    fn get_default_partition_oid(parent: Oid) -> Oid;
     fn ResetSequence(relid: Oid);
     fn SyncRepWaitForLSN(lsn: pg_sys::XLogRecPtr, is_commit: bool);
 }

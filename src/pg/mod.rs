@@ -15,7 +15,8 @@ mod utils;
 
 pub use pgrx::pg_sys::Oid;
 
-pub use self::catalog::column::{Column, ColumnDefault, Generation};
+pub use self::catalog::AsOf::Now;
+pub use self::catalog::column::{Column, ColumnDefault, Generation, Place};
 pub use self::catalog::relation::{Lock, Relation};
 pub use self::catalog::routine::{Language, Routine, RoutineKind};
 pub use self::catalog::trigger::{Enabled, Firing, Trigger};
@@ -35,9 +36,9 @@ use self::nodes::{Link, Node, Stage, field};
 pub use self::storage::scan::Rows;
 pub use self::storage::sequence::Page;
 pub use self::storage::shmem;
-pub(crate) use self::utils::call::{Call, Value, sql_functions};
+pub(crate) use self::utils::call::{Call, Value, call_by_name, sql_functions};
 use self::utils::entry::guarded;
 pub use self::utils::local::{BackendLocal, LocalCell, LocalRefCell};
 use self::utils::memory::ResourceOwner;
-pub use self::utils::{entry, guc, intercept, lastval, parameter, session, sql};
+pub use self::utils::{entry, guc, lastval, parameter, session, sql};
 use self::utils::{memory, text};

@@ -7,18 +7,17 @@ use super::definition::Key;
 use super::index::Index;
 use super::{counter, locking, members, triggers};
 use crate::catalog::{Mark, Table, Traits, family};
-use crate::counter::Counter;
+use crate::counter::{Counter, volatile};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::{AsOf, Lock, Oid, catalog, sql};
+use crate::pg::{Column, Lock, Now, Oid, RelationFacts, catalog, sql};
 use crate::settings;
 
 /// Manages a column. The table's writers wait until the transaction ends.
 pub fn attach(table: Oid, column: &str, index: Index, options: Options) -> Result<Attachment> {
-    let relation = locking::lock_own_table(table, Lock::ShareRowExclusive)?;
+    locking::lock_own_table(table, Lock::ShareRowExclusive)?;
     citus::lock_out_workers(table);
-    let candidate = Candidate::examine(&relation, column, index)?;
-    drop(relation);
+    let candidate = Candidate::examine(table, column, index)?;
     candidate.sequence.inspect(|&it| Counter::lock_out_others(it));
     let attachment = Attachment::plan(candidate, options)?;
     if attachment.candidate.managed.is_some() {
@@ -37,9 +36,9 @@ pub fn detach(oid: Oid) -> Result<()> {
     match Table::require(oid) {
         Ok(table) => {
             Counter::settle_truncation(&table, true)?;
-            crate::counter::volatile::before_write(&table)?;
+            volatile::before_write(&table)?;
             Mark::Detached.set(table.sequence, true);
-            Key::read(oid, table.column.number, AsOf::Now).inspect(|key| make_plain(oid, key));
+            Column::numbered(oid, table.column.number, Now).and_then(Key::of).inspect(make_plain);
         }
         Err(Error::Incomplete { .. }) => triggers::drop_all(oid),
         Err(error) => return Err(error),
@@ -48,11 +47,9 @@ pub fn detach(oid: Oid) -> Result<()> {
 }
 
 /// `key` is what the table has counted with.
-pub(super) fn make_plain(table: Oid, key: &Key) {
-    triggers::drop_all(table);
-    locking::with_all_rights(table, || {
-        counter::leave_durable(table, &key.column.name, key.sequence)
-    });
+pub(super) fn make_plain(Key { column, sequence, .. }: &Key) {
+    triggers::drop_all(column.table);
+    locking::with_all_rights(column.table, || counter::leave_durable(column, *sequence));
 }
 
 /// Where the counter goes. It never goes below the ids in the table.
@@ -88,34 +85,31 @@ pub struct Attachment {
 impl Attachment {
     /// Changes nothing.
     pub fn plan(candidate: Candidate, options: Options) -> Result<Self> {
-        let table = || catalog::relation_name(candidate.table);
-        let type_max = candidate.width.max_value();
-        let before = match (&candidate.managed, candidate.sequence) {
-            (Some(managed), _) => {
-                let mut counter = Counter::inspect(managed)?;
-                Some((counter.read().position(), counter.max()))
+        let (Column { table: oid, name, .. }, is_new) =
+            (&candidate.column, candidate.managed.is_none());
+        let (table, type_max) = (catalog::relation_name(*oid), candidate.width.max_value());
+        let before = match &candidate.managed {
+            Some(managed) => {
+                Some(Counter::inspect(managed).map(|mut it| (it.read().position(), it.max()))?)
             }
-            (None, Some(sequence)) => {
-                Counter::position_of(sequence).zip(catalog::sequence_options(sequence).map(|it| {
-                    // A serial column that was widened has left its sequence behind.
-                    if it.max == it.width.max_value() { type_max } else { it.max.min(type_max) }
-                }))
-            }
-            (None, None) => None,
+            None => candidate.sequence.and_then(|sequence| {
+                let it = catalog::sequence_options(sequence)?;
+                // A serial column that was widened has left its sequence behind.
+                let max =
+                    if it.max == it.width.max_value() { type_max } else { it.max.min(type_max) };
+                Some((Counter::position_of(sequence)?, max))
+            }),
         };
         let (current, current_max) = before.unwrap_or((1, type_max));
         let max = options.max_value.unwrap_or(current_max);
 
-        let floor = match (options.start, candidate.sequence) {
-            (Start::Exactly(_), Some(it)) => {
-                counter::lowest_position(candidate.table, &candidate.column.name, it)
-            }
-            _ => floor(candidate.table, &candidate.column.name),
+        let (floor, kept) = match (options.start, candidate.sequence) {
+            (Start::Exactly(_), Some(it)) => (counter::lowest_position(*oid, name, it), 1),
+            _ => (floor(*oid, name), current),
         };
-        let kept = if matches!(options.start, Start::Exactly(_)) { 1 } else { current };
         let lowest = (floor.max(kept) - 1).max(1).cast_signed();
         if !(lowest..=type_max).contains(&max) {
-            return Err(Error::BadMaximum { table: table(), max, lowest, highest: type_max });
+            return Err(Error::BadMaximum { table, max, lowest, highest: type_max });
         }
         // A counter that is carried over may be one that has run out.
         let (wanted, allowed) = match options.start {
@@ -124,24 +118,15 @@ impl Attachment {
             Start::Exactly(id) => (id.max(1).unsigned_abs(), max.unsigned_abs()),
         };
         if wanted > allowed {
-            return Err(Error::AboveMaximum { table: table(), id: wanted.into(), max });
+            return Err(Error::AboveMaximum { table, id: wanted.into(), max });
         }
-        if candidate.managed.is_none() && !candidate.column.not_null && candidate.has_null_ids() {
-            return Err(Error::NullIds { table: table(), column: candidate.column.name });
+        if is_new && !candidate.column.not_null && candidate.has_null_ids() {
+            return Err(Error::NullIds { table, column: candidate.column.name });
         }
         let min_value = options.min_value.map(|min| min.clamp(-type_max - 1, 0));
-        let persistent = options.persistent.or(candidate
-            .managed
-            .is_none()
-            .then(|| settings::persistent() || citus::is_distributed(candidate.table)));
-        Ok(Self {
-            candidate,
-            before,
-            position: wanted.max(floor),
-            max_value: max,
-            min_value,
-            persistent,
-        })
+        let by_default = is_new.then(|| settings::persistent() || citus::is_distributed(*oid));
+        let (position, persistent) = (wanted.max(floor), options.persistent.or(by_default));
+        Ok(Self { candidate, before, position, max_value: max, min_value, persistent })
     }
 
     pub fn changes_anything(&self) -> bool {
@@ -151,7 +136,7 @@ impl Attachment {
     /// Gives a plain column and its family what they lack. `start` sets the counter once there is one. The
     /// caller has locked out the table's writers, since before [`plan`](Self::plan).
     pub(super) fn define(&self, traits: Traits, start: impl FnOnce() -> Result<()>) -> Result<()> {
-        let Candidate { table, column, .. } = &self.candidate;
+        let column @ Column { table, .. } = &self.candidate.column;
         let mut children = Vec::new();
         for oid in family::members(*table).split_off(1) {
             match Table::find(oid).filter(|it| it.is_root()) {
@@ -174,7 +159,7 @@ impl Attachment {
     }
 
     fn set_counter(&self) -> Result<()> {
-        let table = Table::require(self.candidate.table)?;
+        let table = Table::require(self.candidate.column.table)?;
         if self.candidate.managed.is_none() {
             Counter::open_as_it_is(&table)?;
         }
@@ -187,7 +172,8 @@ impl Attachment {
 impl Candidate {
     /// Row security may hide such rows. `SET NOT NULL` then finds them.
     fn has_null_ids(&self) -> bool {
-        let (table, column) = (sql::relation(self.table), sql::identifier(&self.column.name));
+        let (table, column) =
+            (sql::relation(self.column.table), sql::identifier(&self.column.name));
         let query = format!(
             "SELECT (SELECT 1::pg_catalog.int8 FROM {table} WHERE {column} IS NULL LIMIT 1)"
         );
@@ -196,35 +182,31 @@ impl Candidate {
 
     /// Adds whatever the column lacks to be a serial column. Returns its sequence.
     fn make_serial(&self) -> Result<Oid> {
-        let (table, column) = (sql::relation(self.table), sql::identifier(&self.column.name));
-        let sequence = self.sequence.map_or_else(|| self.create_sequence(), Ok)?;
+        let (oid, name) = (self.column.table, &self.column.name);
+        let missing = || Error::NoSuchRelation { oid: oid.to_u32() };
+        let RelationFacts { schema, owner, .. } = catalog::relation(oid).ok_or_else(missing)?;
+        let sequence = self.sequence.or_else(|| {
+            let (new, width) =
+                (catalog::choose_sequence_name(schema, oid, name), self.width.type_name());
+            sql::step!("CREATE SEQUENCE {} AS pg_catalog.{width}", sql::qualified(schema, &new));
+            catalog::relation_in(schema, &new)
+        });
+        let sequence = sequence.ok_or_else(missing)?;
         if !self.owns_sequence {
-            let name = sql::relation(sequence);
-            let owner = |oid| catalog::relation(oid).map(|facts| facts.owner);
-            if let Some(role) = owner(self.table).filter(|&role| Some(role) != owner(sequence)) {
-                let role = sql::identifier(&catalog::role_name(role));
-                sql::step!("ALTER SEQUENCE {name} OWNER TO {role}");
+            if catalog::relation(sequence).is_some_and(|it| it.owner != owner) {
+                let role = sql::identifier(&catalog::role_name(owner));
+                sql::step!("ALTER SEQUENCE {} OWNER TO {role}", sql::relation(sequence));
             }
-            sql::step!("ALTER SEQUENCE {name} OWNED BY {table}.{column}");
+            members::give_sequence(&self.column, sequence);
         }
         if self.lacks_default {
             // Citus allows none on a distribution column, and only the coordinator needs one.
-            let set = || members::set_default(self.table, &self.column.name, sequence);
-            if citus::is_distributed(self.table) { citus::on_this_node(set) } else { set() }
+            let set = || members::set_default(oid, name, sequence);
+            if citus::is_distributed(oid) { citus::on_this_node(set) } else { set() }
         }
         if !self.column.not_null {
-            sql::step!("ALTER TABLE {table} ALTER {column} SET NOT NULL");
+            sql::step!("{} SET NOT NULL", sql::alter_column(oid, name));
         }
         Ok(sequence)
-    }
-
-    fn create_sequence(&self) -> Result<Oid> {
-        let missing = || Error::NoSuchRelation { oid: self.table.to_u32() };
-        let schema = catalog::relation(self.table).ok_or_else(missing)?.schema;
-        let table = catalog::relation_name(self.table);
-        let name = catalog::choose_sequence_name(schema, &table, &self.column.name);
-        let (qualified, width) = (sql::qualified(schema, &name), self.width.type_name());
-        sql::step!("CREATE SEQUENCE {qualified} AS pg_catalog.{width}");
-        catalog::relation_in(schema, &name).ok_or_else(missing)
     }
 }

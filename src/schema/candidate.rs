@@ -8,12 +8,11 @@ use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
 use crate::pg::catalog::column;
 use crate::pg::{
-    AsOf, Class, Column, ColumnDefault, Generation, Oid, Relation, SequenceOptions, Width, catalog,
+    Class, Column, ColumnDefault, Generation, Now, Oid, SequenceOptions, Width, catalog,
 };
 
 /// A column that has passed every check on its definition.
 pub struct Candidate {
-    pub table: Oid,
     pub column: Column,
     pub(super) width: Width,
     /// The sequence that it owns, or else draws its default from.
@@ -25,60 +24,50 @@ pub struct Candidate {
 }
 
 impl Candidate {
-    pub fn examine(relation: &Relation, name: &str, index: Index) -> Result<Self> {
-        check_table(relation)?;
-        let (table, column) = (relation.name(), name.to_owned());
-        let Some(found) = relation.column_named(name) else {
+    /// The caller holds a lock on the table.
+    pub fn examine(oid: Oid, name: &str, index: Index) -> Result<Self> {
+        check_table(oid)?;
+        let (table, column) = (catalog::relation_name(oid), name.to_owned());
+        let Some(found) = Column::named(oid, name) else {
             return Err(Error::NoSuchColumn { table, column });
         };
-        let Some(width) = found.width else { return Err(Error::NotInteger { table, column }) };
-        if found.generation == Generation::Always {
-            return Err(Error::GeneratedAlways { table, column });
+        let width = check_type(&found)?;
+        let managed = Table::unless_plain(oid)?;
+        match &managed {
+            Some(it) if it.column_name == name => {}
+            Some(it) => return Err(Error::SecondColumn { table, column: it.column_name.clone() }),
+            None => index.check(&found)?,
         }
-        let managed = match Table::require(relation.oid()) {
-            Ok(managed) if managed.column_name == name => Some(managed),
-            Ok(other) => {
-                return Err(Error::SecondColumn { table, column: other.column_name.clone() });
+        let (owned, default) = (found.sequence(), found.default());
+        let (sequence, lacks_default) = match default.sequence() {
+            _ if found.generation == Generation::IdentityByDefault => (owned, false),
+            None if default == ColumnDefault::Absent => (owned, true),
+            Some(it) if owned.is_none_or(|own| own == it) => {
+                (Some(it), default != ColumnDefault::Nextval(it))
             }
-            Err(Error::NotManaged { .. }) => None,
-            Err(error) => return Err(error),
+            _ if managed.is_some() => (owned, false),
+            _ => return Err(Error::OtherDefault { table, column }),
         };
-        let is_new = managed.is_none();
-        if is_new {
-            index.check(relation, &found)?;
-        }
-
-        let owned = catalog::owned_sequence(relation.oid(), found.number);
-        let is_identity = found.generation == Generation::IdentityByDefault;
-        let (sequence, lacks_default) = match (!is_identity).then(|| relation.default_of(&found)) {
-            None => (owned, false),
-            Some(ColumnDefault::Absent) => (owned, true),
-            Some(ColumnDefault::Nextval(drawn)) if owned.is_none_or(|it| it == drawn) => {
-                (Some(drawn), false)
-            }
-            Some(ColumnDefault::NextvalByName(drawn)) if owned.is_none_or(|it| it == drawn) => {
-                (Some(drawn), true)
-            }
-            Some(_) if !is_new => (owned, false),
-            Some(_) => return Err(Error::OtherDefault { table, column }),
-        };
-        if let Some(sequence) = sequence.filter(|_| is_new) {
+        if let Some(sequence) = sequence.filter(|_| managed.is_none()) {
             // A default can name anybody's sequence.
             if !catalog::owns_relation(sequence) {
                 return Err(Error::NotSequenceOwner { sequence: catalog::relation_name(sequence) });
             }
             check_sequence(sequence)?;
-            check_not_shared(sequence, relation, &found)?;
+            check_not_shared(sequence, &found)?;
         }
-        Ok(Self {
-            table: relation.oid(),
-            column: found,
-            width,
-            sequence,
-            owns_sequence: owned.is_some(),
-            lacks_default,
-            managed,
-        })
+        let owns_sequence = owned.is_some();
+        Ok(Self { column: found, width, sequence, owns_sequence, lacks_default, managed })
+    }
+}
+
+/// The column has to be an integer that accepts explicit ids.
+pub(super) fn check_type(it: &Column) -> Result<Width> {
+    let (table, column) = (catalog::relation_name(it.table), it.name.clone());
+    match (it.width, it.generation) {
+        (None, _) => Err(Error::NotInteger { table, column }),
+        (_, Generation::Always) => Err(Error::GeneratedAlways { table, column }),
+        (Some(width), _) => Ok(width),
     }
 }
 
@@ -89,7 +78,7 @@ pub(super) fn check_sequence(sequence: Oid) -> Result<SequenceOptions> {
 }
 
 /// Why a sequence cannot be a counter.
-pub(super) fn fault_of(options: SequenceOptions) -> Option<&'static str> {
+pub fn fault_of(options: SequenceOptions) -> Option<&'static str> {
     match options {
         SequenceOptions { cycles: true, .. } => Some("cycles"),
         _ if options.cache != 1 => Some("caches values"),
@@ -100,19 +89,16 @@ pub(super) fn fault_of(options: SequenceOptions) -> Option<&'static str> {
 }
 
 /// The column may share its sequence with its own copies in the family, and with nothing else.
-fn check_not_shared(sequence: Oid, relation: &Relation, column: &Column) -> Result<()> {
-    let owner =
-        catalog::sequence_owner(sequence).filter(|&it| it != (relation.oid(), column.number));
+fn check_not_shared(sequence: Oid, column: &Column) -> Result<()> {
+    let owner = catalog::owner(sequence, Now)
+        .filter(|it| (it.table, it.column) != (column.table, column.number));
     // A schema that names one sequence so may well do it in several places.
-    let is_by_name = relation.default_of(column) == ColumnDefault::NextvalByName(sequence);
-    let suspects =
-        if is_by_name { column::defaults_naming(&[sequence], AsOf::Now) } else { Vec::new() };
-    let user = owner
-        .map(|(table, number)| catalog::describe(Class::Relation, table, number.into()))
+    let is_by_name = column.default() == ColumnDefault::NextvalByName(sequence);
+    let suspects = if is_by_name { column::defaults_naming(&[sequence], Now) } else { Vec::new() };
+    let user = (owner.map(|it| catalog::describe(Class::RELATION, it.table, it.column.into())))
         .or_else(|| {
-            family::other_user_among(suspects, relation.oid(), &column.name, sequence, AsOf::Now)
+            family::other_user_among(suspects, (column.table, &column.name), sequence, Now)
         });
-    user.map_or(Ok(()), |user| {
-        Err(Error::SharedSequence { sequence: catalog::relation_name(sequence), user })
-    })
+    let sequence = catalog::relation_name(sequence);
+    user.map_or(Ok(()), |user| Err(Error::SharedSequence { sequence, user }))
 }

@@ -9,10 +9,8 @@ use crate::catalog::{Table, Traits, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::storage::lock::RelationLock;
 use crate::pg::{
-    AsOf, Lock, Oid, Persistence, Relation, Rows, SequenceOptions, Width, catalog, entry, session,
-    sql,
+    AsOf, Column, Lock, Oid, Relation, Rows, SequenceOptions, Width, catalog, entry, session, sql,
 };
 use crate::{counter, settings};
 
@@ -21,8 +19,7 @@ pub fn floor(table: Oid, column: &str) -> u64 {
     let highest = counter::highest_id(table, column, Rows::Current);
     let position = rules::Counter::above(highest.map(|id| citus::clear_of_workers(table, id)));
     // The rows of another session's temporary child cannot be seen. The counter has passed them.
-    let is_hidden = |oid| catalog::relation(oid).is_some_and(|it| it.belongs_to_other_session());
-    let hidden = family::members(table).into_iter().find(|&oid| is_hidden(oid));
+    let hidden = family::members(table).into_iter().find(|&oid| catalog::is_another_sessions(oid));
     hidden.and_then(family::counter_of).and_then(Counter::position_of).unwrap_or(1).max(position)
 }
 
@@ -73,26 +70,24 @@ pub fn catch_up(table: &Rc<Table>) -> Result<()> {
 /// Unless `persistent` says otherwise, an unlogged sequence means a volatile counter, as it did up to 0.2.0. Only
 /// converting such a one waits for those who have drawn from it.
 pub fn take_over(root: Oid, lowest: u64, persistent: Option<bool>) -> Result<()> {
-    family::members(root).into_iter().for_each(catalog::invalidate);
-    catalog::see_changes();
-    Relation::open(root, Lock::AccessShare);
+    family::invalidate(root);
+    Relation::lock(root, Lock::AccessShare);
     let table = Table::require(root)?;
     let (sequence, width) = (table.sequence, table.column.width);
     let options = candidate::check_sequence(sequence)?;
-    let lock_if_free = || {
-        RelationLock::try_acquire(sequence, Lock::AccessExclusive).map(RelationLock::keep).is_some()
-    };
+    let lock_if_free =
+        || Relation::seize(sequence, Lock::AccessExclusive).map(Relation::keep_lock).is_some();
     if options.width < width && options.max == options.width.max_value() && lock_if_free() {
         resize(sequence, width, None, width.max_value())?;
     }
     let position = floor_or_warn(root, &table.column_name).max(lowest);
     Counter::open_as_it_is(&table)?.raise(position);
     match persistent {
-        _ if !is_unlogged(sequence) => Ok(()),
+        _ if !catalog::is_unlogged(sequence) => Ok(()),
         None => set_persistent(&table, false),
         Some(persistent) if lock_if_free() => set_persistent(&table, persistent),
         // A crash would empty both.
-        Some(_) if is_unlogged(root) => Ok(()),
+        Some(_) if catalog::is_unlogged(root) => Ok(()),
         Some(_) => Err(Error::InUse { table: table.name() }),
     }
 }
@@ -100,10 +95,8 @@ pub fn take_over(root: Oid, lowest: u64, persistent: Option<bool>) -> Result<()>
 /// For a column whose type or sequence has changed, and whose rows may have other ids now.
 pub(super) fn follow_column(table: &Rc<Table>, max: i64) -> Result<()> {
     Counter::lock_out_others(table.sequence);
-    let position = Counter::inspect(table)?
-        .read()
-        .position()
-        .max(floor_or_warn(table.root, &table.column_name));
+    let present = Counter::inspect(table)?.read().position();
+    let position = present.max(floor_or_warn(table.root, &table.column_name));
     if position - 1 > max.unsigned_abs() {
         let (lowest, highest) = ((position - 1).cast_signed(), table.column.width.max_value());
         return Err(Error::BadMaximum { table: table.name(), max, lowest, highest });
@@ -127,12 +120,8 @@ pub(super) fn resize(sequence: Oid, width: Width, min: Option<i64>, max: i64) ->
     let position =
         Counter::position_of(sequence).map_or(start, |it| i64::try_from(it).unwrap_or(max));
     let (name, position) = (width.type_name(), position.clamp(min, max));
-    alter_sequence(
-        sequence,
-        &format!(
-            "AS pg_catalog.{name} MINVALUE {min} MAXVALUE {max} START {start} RESTART {position}"
-        ),
-    );
+    let range = format!("MINVALUE {min} MAXVALUE {max} START {start} RESTART {position}");
+    alter_sequence(sequence, &format!("AS pg_catalog.{name} {range}"));
     Counter::restore_statistics(sequence, statistics)
 }
 
@@ -141,44 +130,36 @@ pub fn set_persistent(table: &Rc<Table>, persistent: bool) -> Result<()> {
     if table.is_distributed && !persistent {
         return Err(Error::VolatileOnDistributed { table: table.name() });
     }
-    if catalog::persistence(table.sequence) == Some(Persistence::Temporary) {
+    if catalog::is_temporary(table.sequence) {
         return Ok(());
     }
     let traits = Traits::of(&triggers::ours(table.root));
-    if traits.is_volatile != persistent && !is_unlogged(table.sequence) {
+    if traits.is_volatile != persistent && !catalog::is_unlogged(table.sequence) {
         return Ok(());
     }
     Counter::inspect(table)?;
-    if is_unlogged(table.sequence) {
-        Relation::open(table.sequence, Lock::AccessExclusive);
+    if catalog::is_unlogged(table.sequence) {
+        Relation::lock(table.sequence, Lock::AccessExclusive);
         let statistics = Counter::save_statistics(table.sequence)?;
         alter_sequence(table.sequence, "SET LOGGED");
         Counter::restore_statistics(table.sequence, statistics)?;
     }
     triggers::set_traits(table.root, Traits { is_volatile: !persistent, ..traits });
-    family::members(table.root).into_iter().for_each(catalog::invalidate);
-    catalog::see_changes();
+    family::invalidate(table.root);
     Counter::open_as_it_is(&Table::require(table.root)?)?.log_exactly();
     Ok(())
 }
 
 /// For a counter of 0.2.0 or earlier that becomes a plain sequence, which a crash would start again.
-pub(super) fn leave_durable(table: Oid, column: &str, sequence: Oid) {
-    let Some(options) = catalog::sequence_options(sequence).filter(|_| is_unlogged(sequence))
-    else {
-        return;
-    };
-    if catalog::persistence(table) == Some(Persistence::Logged) {
-        let floor = i64::try_from(floor(table, column)).unwrap_or(i64::MAX);
+pub(super) fn leave_durable(&Column { table, ref name, .. }: &Column, sequence: Oid) {
+    let is_due = catalog::is_unlogged(sequence) && !catalog::is_unlogged(table);
+    if let Some(options) = catalog::sequence_options(sequence).filter(|_| is_due) {
+        let floor = i64::try_from(floor(table, name)).unwrap_or(i64::MAX);
         if Counter::position_of(sequence) < Some(floor.cast_unsigned()) {
             alter_sequence(sequence, &format!("RESTART {}", floor.clamp(options.min, options.max)));
         }
         alter_sequence(sequence, "SET LOGGED");
     }
-}
-
-pub(super) fn is_unlogged(relation: Oid) -> bool {
-    catalog::persistence(relation) == Some(Persistence::Unlogged)
 }
 
 fn alter_sequence(sequence: Oid, action: &str) {

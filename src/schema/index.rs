@@ -1,8 +1,8 @@
 //! MySQL's demand that the column lead an index.
 
-use crate::catalog::Table;
+use crate::catalog::family;
 use crate::error::{Error, Result};
-use crate::pg::{Column, LocalRefCell, Lock, Oid, Relation, hooks};
+use crate::pg::{Column, LocalRefCell, Lock, Oid, Place, Relation, catalog, hooks};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Index {
@@ -16,18 +16,16 @@ pub enum Index {
 static PROMISED: LocalRefCell<Vec<Oid>> = LocalRefCell::new(Vec::new());
 
 impl Index {
-    pub(super) fn check(self, table: &Relation, column: &Column) -> Result<()> {
-        match self {
-            _ if table.indexes_led_by(column.number).next().is_some() => {}
-            Self::Required => {
-                return Err(Error::NoIndex { table: table.name(), column: column.name.clone() });
-            }
-            Self::ByCommit => {
-                PROMISED.borrow_mut().push(table.oid());
-                hooks::watch_commit();
-            }
-            Self::Optional => {}
+    pub(super) fn check(self, column: &Column) -> Result<()> {
+        if self == Self::Optional || column.place() >= Place::LeadsIndex {
+            return Ok(());
         }
+        if self == Self::Required {
+            let table = catalog::relation_name(column.table);
+            return Err(Error::NoIndex { table, column: column.name.clone() });
+        }
+        PROMISED.borrow_mut().push(column.table);
+        hooks::watch_commit();
         Ok(())
     }
 }
@@ -36,25 +34,16 @@ pub(super) fn is_promised(table: Oid) -> bool {
     PROMISED.borrow().contains(&table)
 }
 
-#[inline]
 pub fn check_promised() -> Result<()> {
-    if PROMISED.borrow().is_empty() { Ok(()) } else { check_all() }
-}
-
-#[cold]
-fn check_all() -> Result<()> {
-    for relation in
-        PROMISED.take().into_iter().filter_map(|it| Relation::visit(it, Lock::AccessShare))
-    {
-        let table = Table::find(relation.oid()).filter(|table| table.is_root());
-        if let Some(column) = table.and_then(|table| relation.column(table.column.number)) {
-            Index::Required.check(&relation, &column)?;
-        }
+    let next = || PROMISED.borrow_mut().pop();
+    while let Some(table) = next() {
+        let root = Relation::visit(table, Lock::AccessShare).and_then(|_| family::as_root(table));
+        root.and_then(|it| Column::named(table, &it.column))
+            .map_or(Ok(()), |it| Index::Required.check(&it))?;
     }
     Ok(())
 }
 
-#[inline]
 pub fn forget_promised() {
     PROMISED.borrow_mut().clear();
 }

@@ -5,7 +5,6 @@ use std::time::Duration;
 use crate::catalog::{Table, family};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::storage::lock::RelationLock;
 use crate::pg::{Kind, Lock, Oid, Relation, catalog, session};
 
 pub fn check_owner(table: Oid) -> Result<()> {
@@ -28,53 +27,48 @@ pub(super) fn with_all_rights<T>(table: Oid, steps: impl FnOnce() -> T) -> T {
 }
 
 /// Refuses a relation that cannot have a counter of its own.
-pub(super) fn check_table(relation: &Relation) -> Result<()> {
-    let (facts, table) = (relation.facts(), relation.name());
-    if !matches!(facts.kind, Kind::Table | Kind::PartitionedTable)
-        || facts.belongs_to_other_session()
-    {
-        Err(Error::NotATable { relation: table })
+pub(super) fn check_table(oid: Oid) -> Result<()> {
+    let facts = catalog::relation(oid).ok_or(Error::NoSuchRelation { oid: oid.to_u32() })?;
+    let is_table = matches!(facts.kind, Kind::Table | Kind::PartitionedTable);
+    let table = catalog::relation_name(oid);
+    if !is_table || catalog::is_another_sessions(oid) {
+        return Err(Error::NotATable { relation: table });
     } else if facts.is_partition {
-        Err(Error::IsPartition { table })
-    } else if let Some(child) = Table::find(relation.oid()).filter(|it| !it.is_root()) {
-        Err(Error::IsChild { table, root: child.name() })
-    } else {
-        Ok(())
+        return Err(Error::IsPartition { table });
     }
+    let child = Table::find(oid).filter(|it| !it.is_root());
+    child.map_or(Ok(()), |it| Err(Error::IsChild { table, root: it.name() }))
 }
 
 /// Locks one of the user's own tables with its family, until the transaction ends.
-pub fn lock_own_table(oid: Oid, lock: Lock) -> Result<Relation> {
+pub fn lock_own_table(oid: Oid, lock: Lock) -> Result<()> {
     // Before the lock, or anybody could hold up a table by asking for one.
     check_owner(oid)?;
-    let table = Relation::open(oid, lock).ok_or(Error::NoSuchRelation { oid: oid.to_u32() })?;
-    check_table(&table)?;
+    Relation::lock(oid, lock);
+    check_table(oid)?;
     for member in family::members(oid) {
-        Relation::open(member, lock);
+        Relation::lock(member, lock);
     }
-    Ok(table)
+    Ok(())
 }
 
 /// Locks out a family's writers, for a change that the user has not asked for.
 ///
-/// A place in a lock's queue would keep writers waiting whom the statement lets in, and could deadlock. So this
-/// only takes a moment at which all are free.
+/// A place in a lock's queue would keep writers waiting whom the statement lets in, and could
+/// deadlock. So this only takes a moment at which all are free.
 pub(super) fn lock_out_writers_unasked(table: Oid) -> Result<()> {
     const TRIES: u32 = 300;
-    let mut wanted = Vec::new();
-    for member in family::members(table) {
+    let locks_for = |member| match family::as_root(member).filter(|_| member != table) {
         // One with a counter of its own will lose that, and its triggers.
-        match family::counter_of(member).filter(|_| family::is_root(member)) {
-            Some(sequence) if member != table => {
-                wanted.extend([member, sequence].map(|it| (it, Lock::AccessExclusive)))
-            }
-            _ => wanted.push((member, Lock::ShareRowExclusive)),
-        }
-    }
+        Some(own) => vec![(member, Lock::AccessExclusive), (own.sequence, Lock::AccessExclusive)],
+        None => vec![(member, Lock::ShareRowExclusive)],
+    };
     for _ in 0..TRIES {
-        let locks = wanted.iter().map(|&(oid, lock)| RelationLock::try_acquire(oid, lock));
-        if let Some(locks) = locks.collect::<Option<Vec<_>>>() {
-            locks.into_iter().for_each(RelationLock::keep);
+        let wanted = family::members(table).into_iter().flat_map(locks_for);
+        if let Some(all) =
+            wanted.map(|(oid, lock)| Relation::seize(oid, lock)).collect::<Option<Vec<_>>>()
+        {
+            all.into_iter().for_each(Relation::keep_lock);
             return Ok(());
         }
         std::thread::sleep(Duration::from_millis(10));
@@ -89,11 +83,9 @@ pub(super) fn lock_out_writers_unasked(table: Oid) -> Result<()> {
 /// never waits for one while it has the other.
 pub fn lock_with_sequence(table: Oid, sequence: Oid) {
     let mut both = [(table, Lock::AccessExclusive), (sequence, Lock::ShareRowExclusive)];
-    loop {
-        let [(first, first_lock), (second, second_lock)] = both;
-        let held = RelationLock::acquire(first, first_lock);
-        if let Some(other) = RelationLock::try_acquire(second, second_lock) {
-            return [held, other].into_iter().for_each(RelationLock::keep);
+    while let Some(first) = Relation::visit(both[0].0, both[0].1) {
+        if let Some(second) = Relation::seize(both[1].0, both[1].1) {
+            return [first, second].into_iter().for_each(Relation::keep_lock);
         }
         session::check_for_interrupts();
         both.reverse();

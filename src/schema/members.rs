@@ -4,15 +4,13 @@ use super::{counter, locking, triggers};
 use crate::catalog::{Table, family};
 use crate::counter::Counter;
 use crate::error::{Error, Result};
-use crate::pg::catalog::column;
-use crate::pg::{AsOf, Class, ColumnDefault, Generation, Oid, catalog, entry, session, sql};
+use crate::pg::{Class, Column, ColumnDefault, Generation, Now, Oid, catalog, entry, session, sql};
 use crate::settings;
 
 /// For a table that has come to be below others. `former` is the sequence of the counter that it has given
 /// up for theirs, along with its triggers.
 pub(super) fn admit(oid: Oid, former: Option<Oid>) -> Result<()> {
-    family::members(oid).into_iter().for_each(catalog::invalidate);
-    catalog::see_changes();
+    family::invalidate(oid);
     check_one_family(oid)?;
     let Some(table) = Table::find(oid).filter(|table| !table.is_root()) else { return Ok(()) };
     let own_position = former.and_then(Counter::position_of).unwrap_or(1);
@@ -33,28 +31,28 @@ pub(super) fn admit(oid: Oid, former: Option<Oid>) -> Result<()> {
 fn draw_from_family(table: &Table, former: Option<Oid>) {
     // `None` for an identity column.
     let default_in = |oid| {
-        let column =
-            column::columns(oid, AsOf::Now).into_iter().find(|it| it.name == table.column_name)?;
-        (column.generation == Generation::Plain)
-            .then(|| column::default_of(oid, column.number, AsOf::Now))
+        let column = Column::named(oid, &table.column_name);
+        column.filter(|it| it.generation == Generation::Plain).map(|it| it.default())
     };
     let (roots, own) = (default_in(table.root), default_in(table.oid));
-    let (name, column) = (sql::relation(table.oid), sql::identifier(&table.column_name));
-    let alter = |action: &str| sql::step!("ALTER TABLE {name} ALTER {column} {action}");
-    let sequences = || catalog::owned_sequences(table.oid, table.column.number, AsOf::Now);
-    if own.is_none() && !sequences().is_empty() {
+    let alter =
+        |action| sql::step!("{} {action}", sql::alter_column(table.oid, &table.column_name));
+    let sequences = || {
+        catalog::owned_sequences(table.oid, Now)
+            .into_iter()
+            .filter(|it| it.0 == table.column.number)
+    };
+    if own.is_none() && sequences().count() > 0 {
         alter("DROP IDENTITY");
     }
     match (roots, own) {
         (_, Some(ColumnDefault::Nextval(drawn))) if drawn == table.sequence => {}
         (_, Some(ColumnDefault::Other)) if !table.is_in_partitions => {}
         (Some(_), _) => set_default(table.oid, &table.column_name, table.sequence),
-        (None, Some(ColumnDefault::Nextval(_) | ColumnDefault::NextvalByName(_))) => {
-            alter("DROP DEFAULT")
-        }
+        (None, Some(default)) if default.sequence().is_some() => alter("DROP DEFAULT"),
         (None, _) => {}
     }
-    for sequence in sequences() {
+    for (_, sequence) in sequences() {
         // With a sequence and our triggers, a child would be the root of a family of its own.
         if Some(sequence) == former || !table.is_in_partitions {
             disown(sequence, Some(sequence) == former);
@@ -65,7 +63,7 @@ fn draw_from_family(table: &Table, former: Option<Oid>) {
 /// Takes a sequence from its column. It `may_be_dropped` if nothing else uses it.
 pub(super) fn disown(sequence: Oid, may_be_dropped: bool) {
     let name = sql::relation(sequence);
-    if may_be_dropped && catalog::dependents(Class::Relation, sequence).is_empty() {
+    if may_be_dropped && catalog::dependents(Class::RELATION, sequence, Now).is_empty() {
         sql::step!("DROP SEQUENCE {name}");
     } else {
         sql::step!("ALTER SEQUENCE {name} OWNED BY NONE");
@@ -73,12 +71,13 @@ pub(super) fn disown(sequence: Oid, may_be_dropped: bool) {
 }
 
 pub(super) fn set_default(table: Oid, column: &str, sequence: Oid) {
-    sql::step!(
-        "ALTER TABLE {} ALTER {} SET DEFAULT pg_catalog.nextval({}::pg_catalog.regclass)",
-        sql::relation(table),
-        sql::identifier(column),
-        sql::literal(&sql::relation(sequence)),
-    );
+    let (alter, name) = (sql::alter_column(table, column), sql::literal(&sql::relation(sequence)));
+    sql::step!("{alter} SET DEFAULT pg_catalog.nextval({name}::pg_catalog.regclass)");
+}
+
+pub fn give_sequence(column: &Column, sequence: Oid) {
+    let (table, column) = (sql::relation(column.table), sql::identifier(&column.name));
+    sql::step!("ALTER SEQUENCE {} OWNED BY {table}.{column}", sql::relation(sequence));
 }
 
 /// Refuses inheritance that would have a table draw from two counters. Under emulation the second is only a
@@ -86,7 +85,8 @@ pub(super) fn set_default(table: Oid, column: &str, sequence: Oid) {
 pub(super) fn check_one_family(table: Oid) -> Result<()> {
     let children = family::members(table).into_iter();
     for child in children.filter(|&it| catalog::relation(it).is_some_and(|it| !it.is_partition)) {
-        if let [first, second, ..] = family::roots_above(child)[..] {
+        let mut roots = family::lineage(child).into_iter().filter(|&it| family::is_root(it));
+        if let Some((first, second)) = roots.next().zip(roots.next()) {
             let [table, first, second] = [child, first, second].map(catalog::relation_name);
             let detail = "Its rows move only the first. The other column is a plain serial in it.";
             let error = Error::TwoFamilies { table, first, second };
@@ -99,17 +99,12 @@ pub(super) fn check_one_family(table: Oid) -> Result<()> {
     Ok(())
 }
 
-/// Whether a table's parents have a counter for the column of this name.
-pub(super) fn is_counted_above(parents: &[Oid], column: &str) -> bool {
-    parents.iter().any(|&parent| family::column_of(parent).is_some_and(|it| it == column))
-}
-
 /// For a table that has left a parent: takes our triggers from the tables that are in no family now.
 pub fn release(table: Oid) {
     if family::counter_of(table).is_none() {
         triggers::drop_all(table);
     }
-    family::members(table).into_iter().for_each(catalog::invalidate);
+    family::invalidate(table);
 }
 
 /// Has the tables above a member find their [shape](family::Shape) anew.

@@ -16,6 +16,6 @@ pub mod reconcile;
 pub mod triggers;
 
 pub use self::attach::{Attachment, Options, Start, attach, detach};
-pub use self::candidate::Candidate;
+pub use self::candidate::{Candidate, fault_of};
 pub use self::index::Index;
 pub use self::locking::check_owner;

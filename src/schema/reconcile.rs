@@ -12,9 +12,8 @@ use crate::counter::Counter;
 use crate::counter::sequence::Statistics;
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::catalog::column;
 use crate::pg::{
-    AsOf, Enabled, Generation, Lock, Moment, Oid, Relation, Trigger, catalog, entry, session,
+    Column, Enabled, Lock, Moment, Now, Oid, Relation, Trigger, catalog, entry, session,
 };
 use crate::settings;
 
@@ -38,50 +37,56 @@ pub fn reconcile(table: Oid, began: Moment, notes: Notes, extension: &Extension)
     let before = began.as_of();
     let was = Definition::read(table, before, extension);
     notes.lifted.iter().for_each(|trigger| triggers::put_back(table, trigger));
-    let read = || Definition::read(table, AsOf::Now, extension);
+    let read = || Definition::read(table, Now, extension);
     let Some(now) = read() else { return Ok(()) };
     // Citus has made it a shard, whose triggers it looks after itself.
     if now.key.is_none() && !now.triggers.is_empty() && citus::may_be_shard(table) {
         catalog::invalidate(table);
         return Ok(());
     }
-    let is_put_back =
-        |it: &Trigger| notes.lifted.as_ref().is_some_and(|lifted| lifted.name == it.name);
-    let new: Vec<_> =
-        now.triggers_not_in(was.as_ref()).filter(|(_, it)| !is_put_back(it)).collect();
-    new.iter().try_for_each(|&&(role, _)| triggers::check_new(table, role))?;
+    // A partition's copies do not count, nor the one that has just been put back.
+    let is_new = |it: &Trigger| {
+        !it.is_clone
+            && was.as_ref().is_none_or(|was| !was.has_same(it))
+            && notes.lifted.as_ref().is_none_or(|lifted| lifted.name != it.name)
+    };
+    let new: Vec<_> = now.triggers.iter().filter(|it| is_new(&it.1)).map(|it| it.0).collect();
+    new.iter().try_for_each(|&role| triggers::check_new(table, role))?;
 
+    let former = was.as_ref().and_then(|it| it.key.as_ref());
     let has_joined =
         now.parents.iter().any(|it| was.as_ref().is_none_or(|was| !was.parents.contains(it)));
-    match was.as_ref().and_then(|was| Some((was, was.key.as_ref()?))) {
-        Some((_, key))
-            if has_joined && members::is_counted_above(&now.parents, &key.column.name) =>
-        {
+    let is_counted_above = |key: &Key| {
+        now.parents
+            .iter()
+            .filter_map(|&it| family::root_of(it))
+            .any(|it| it.column == key.column.name)
+    };
+    match (&was, former) {
+        (_, Some(key)) if has_joined && is_counted_above(key) => {
             triggers::drop_all(table);
             members::admit(table, Some(key.sequence))?;
         }
-        Some((was, key)) => {
-            stay_managed_or_not(table, was, key, &now, &notes)?;
+        (Some(was), Some(key)) => {
+            stay_managed_or_not(was, key, &now, &notes)?;
             has_joined.then(|| members::admit(table, None)).transpose()?;
         }
-        None if has_joined => members::admit(table, None)?,
-        None if was.as_ref().is_some_and(|was| was.parents != now.parents) => {
-            members::release(table)
-        }
+        _ if has_joined => members::admit(table, None)?,
+        (Some(was), _) if was.parents != now.parents => members::release(table),
         // A child cannot do without ours while its parent counts for it.
-        None if was.as_ref().is_some_and(|was| was.triggers.len() > now.triggers.len())
-            && !now.parents.is_empty() =>
-        {
-            family::column_of(table).inspect(|column| triggers::create_below(table, column));
+        (Some(was), _) if was.triggers.len() > now.triggers.len() && !now.parents.is_empty() => {
+            family::root_of(table).inspect(|root| triggers::create_below(table, &root.column));
         }
-        None => follow_new_triggers(table, !new.is_empty(), &now)?,
+        _ => follow_new_triggers(table, !new.is_empty(), &now)?,
     }
     if let Some(was) = was.as_ref().filter(|was| was.triggers != now.triggers) {
         follow_enabling(table, was)?;
     }
 
     // A column that it has from a managed parent draws from that one's counter.
-    let inherited = family::column_of(table).filter(|_| was.is_none() && !now.parents.is_empty());
+    let inherited = family::root_of(table)
+        .map(|it| it.column)
+        .filter(|_| was.is_none() && !now.parents.is_empty());
     for column in notes.declared.iter().filter(|&it| Some(it) != inherited.as_ref()) {
         attach::attach(table, column, Index::ByCommit, Options::default())?;
     }
@@ -89,25 +94,23 @@ pub fn reconcile(table: Oid, began: Moment, notes: Notes, extension: &Extension)
         like::imitate(table, &notes.models);
     }
     members::reshape(table);
-    if triggers::have_others_changed(table, before) {
-        refuse_or_leave_plain(table, extension, triggers::keep_last(table))?;
+    if triggers::have_others_changed(table, before)
+        && let Err(error) = triggers::keep_last(table)
+    {
+        let root = family::lineage(table).into_iter().rfind(|&it| family::is_root(it));
+        let Some(key) = root.and_then(|it| Definition::read(it, Now, extension)?.key) else {
+            return Err(error);
+        };
+        refuse_or_leave_plain(&key, error)?;
     }
-    read().inspect(|now| {
-        adoption::consider(table, began, was.as_ref().and_then(|it| it.key.as_ref()), now)
-    });
+    read().inspect(|now| adoption::consider(table, began, former, now));
     Ok(())
 }
 
-/// For a table that was the root of a family.
-fn stay_managed_or_not(
-    table: Oid,
-    was: &Definition,
-    key: &Key,
-    now: &Definition,
-    notes: &Notes,
-) -> Result<()> {
-    let has_column =
-        column::columns(table, AsOf::Now).iter().any(|it| it.number == key.column.number);
+/// For a table that was the root of a family, with this `key`.
+fn stay_managed_or_not(was: &Definition, key: &Key, now: &Definition, notes: &Notes) -> Result<()> {
+    let table = key.column.table;
+    let has_column = Column::numbered(table, key.column.number, Now).is_some();
     let has_lost_trigger = Role::ALL.into_iter().any(|role| was.has(role) && !now.has(role));
     let has_lost_sequence = now.key.is_none() && catalog::relation(key.sequence).is_none();
     let fault = match &now.key {
@@ -117,43 +120,37 @@ fn stay_managed_or_not(
         }),
         // Triggers under names of the user's choosing are the user's to drop. They do nothing on their own.
         _ if has_lost_trigger && has_column && !now.triggers.iter().all(triggers::has_own_name) => {
-            family::members(table).into_iter().for_each(catalog::invalidate);
+            family::invalidate(table);
             return Ok(());
         }
         _ if !has_column || has_lost_trigger || has_lost_sequence => {
             if has_column && !has_lost_trigger && settings::emulates() {
-                tell_plain(table, key, "it has no sequence");
+                tell_plain(key, "it has no sequence");
             }
-            attach::make_plain(table, key);
+            attach::make_plain(key);
             return Ok(());
         }
-        Some(present) => follow_key(table, was, key, now, present, notes),
+        Some(present) => follow_key(was, key, now, present, notes),
         None => Err(Error::SequenceInUse {
             table: catalog::relation_name(table),
             sequence: catalog::relation_name(key.sequence),
         }),
     };
-    leave_plain_after(table, key, fault)
+    fault.or_else(|error| refuse_or_leave_plain(key, error))
 }
 
 /// For a table that was and is the root of a family. An error says why it cannot go on so.
 fn follow_key(
-    table: Oid,
     was: &Definition,
     old: &Key,
     now: &Definition,
     key: &Key,
     notes: &Notes,
 ) -> Result<()> {
-    let (name, column) = (catalog::relation_name(table), key.column.name.clone());
-    let Some(width) = key.column.width else {
-        return Err(Error::NotInteger { table: name, column });
-    };
-    if key.column.generation == Generation::Always {
-        return Err(Error::GeneratedAlways { table: name, column });
-    }
+    let (table, width) = (key.column.table, candidate::check_type(&key.column)?);
     if settings::emulates() && old.draws && !key.draws {
-        return Err(Error::NoOwnDefault { table: name, column });
+        let (table, column) = (catalog::relation_name(table), key.column.name.clone());
+        return Err(Error::NoOwnDefault { table, column });
     }
 
     let is_new_sequence = key.sequence != old.sequence;
@@ -174,21 +171,16 @@ fn follow_key(
     }
     if notes.lifted.is_some() || is_new_sequence && old.column.generation != key.column.generation {
         let former_max = old.options.max.min(old.column.width.unwrap_or(width).max_value());
-        let max = if Some(width) > old.column.width {
-            width.max_value()
-        } else {
-            former_max.min(width.max_value())
-        };
-        counter::follow_column(&Table::require(table)?, max)?;
+        let max = if Some(width) > old.column.width { i64::MAX } else { former_max };
+        counter::follow_column(&Table::require(table)?, max.min(width.max_value()))?;
     }
 
     // A repeated trigger may lack the traits, and `SET UNLOGGED` of the table reaches its sequence.
     let traits = if now.traits() == Traits::default() { was.traits() } else { now.traits() };
-    let was_unlogged = old.is_unlogged;
-    let persistent = notes.persistent.unwrap_or(!traits.is_volatile && !was_unlogged);
+    let persistent = notes.persistent.unwrap_or(!traits.is_volatile && !old.is_unlogged);
     if traits != now.traits() || key.is_unlogged != old.is_unlogged || notes.persistent.is_some() {
         triggers::set_traits(table, traits);
-        Relation::open(table, Lock::AccessShare);
+        Relation::lock(table, Lock::AccessShare);
         counter::set_persistent(&Table::require(table)?, persistent)?;
     }
     Ok(())
@@ -197,20 +189,13 @@ fn follow_key(
 /// For triggers on our functions that somebody else has created. A restore brings them one by one, and they do
 /// nothing until those that make a table managed are there.
 fn follow_new_triggers(table: Oid, has_new_triggers: bool, now: &Definition) -> Result<()> {
-    if has_new_triggers
-        && !session::is_restoring_dump()
-        && now.triggers.iter().all(triggers::has_own_name)
-    {
-        triggers::complete(
-            table,
-            now.triggers.iter().find_map(|(_, it)| it.columns.first().copied()),
-        );
+    let have_own_names = now.triggers.iter().all(triggers::has_own_name);
+    if has_new_triggers && have_own_names && !session::is_restoring_dump() {
+        let column = now.triggers.iter().find_map(|(_, it)| it.columns.first().copied());
+        triggers::complete(table, column);
     }
-    if !now.triggers.is_empty() && family::is_root(table) {
-        counter::take_over(table, 1, None)
-    } else {
-        Ok(())
-    }
+    let is_managed = !now.triggers.is_empty() && family::is_root(table);
+    if is_managed { counter::take_over(table, 1, None) } else { Ok(()) }
 }
 
 /// Ids may have been stored behind the counter's back while a trigger was disabled.
@@ -227,30 +212,20 @@ fn follow_enabling(table: Oid, was: &Definition) -> Result<()> {
     }
 }
 
-fn refuse_or_leave_plain(member: Oid, extension: &Extension, outcome: Result<()>) -> Result<()> {
-    let root = outcome.is_err().then(|| family::roots_above(member).pop()).flatten();
-    match root.and_then(|root| Some((root, Definition::read(root, AsOf::Now, extension)?.key?))) {
-        Some((root, key)) => leave_plain_after(root, &key, outcome),
-        None => outcome,
-    }
-}
-
 /// Under emulation the user has not asked for a managed table, so that it is one must not make DDL fail.
-fn leave_plain_after(table: Oid, key: &Key, outcome: Result<()>) -> Result<()> {
-    match outcome {
-        Err(error) if settings::emulates() => {
-            tell_plain(table, key, &error.to_string());
-            attach::make_plain(table, key);
-            Ok(())
-        }
-        outcome => outcome,
+fn refuse_or_leave_plain(key: &Key, error: Error) -> Result<()> {
+    if !settings::emulates() {
+        return Err(error);
     }
+    tell_plain(key, &error.to_string());
+    attach::make_plain(key);
+    Ok(())
 }
 
-fn tell_plain(table: Oid, key: &Key, reason: &str) {
-    let table = catalog::relation_name(table);
+fn tell_plain(Key { column, .. }: &Key, reason: &str) {
+    let (column, table) = (&column.name, catalog::relation_name(column.table));
     entry::notice(
-        &format!("column \"{}\" of table \"{table}\" is no longer auto-increment", key.column.name),
+        &format!("column \"{column}\" of table \"{table}\" is no longer auto-increment"),
         &format!("It cannot be managed: {reason}."),
         "It will be again if it becomes a serial that leads an index.",
     );

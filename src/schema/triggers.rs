@@ -5,9 +5,7 @@ use crate::catalog::{Extension, Role, Table, Traits, family};
 use crate::error::{Error, Result};
 use crate::neighbours::{citus, pglogical, timescale};
 use crate::pg::catalog::{inheritance, trigger};
-use crate::pg::{
-    AsOf, Enabled, Firing, Oid, Persistence, Relation, Trigger, catalog, session, sql,
-};
+use crate::pg::{AsOf, Column, Enabled, Now, Oid, Trigger, catalog, session, sql};
 
 /// In the order of [`Role::ALL`]. Triggers fire in name order, and `~` is the last printable ASCII
 /// character.
@@ -18,7 +16,7 @@ fn execute(table: Oid, statement: &str) {
 }
 
 pub fn ours(table: Oid) -> Vec<(Role, Trigger)> {
-    Extension::with(|extension| extension.triggers_on(table)).unwrap_or_default()
+    Extension::get().map_or(Vec::new(), |extension| extension.triggers_on(table, Now))
 }
 
 /// Whether we may have given a trigger this name. Those that have one come and go together.
@@ -39,22 +37,20 @@ pub(super) fn create_all(table: Oid, column: &str, traits: Traits) -> Result<()>
 
 /// Adds the others to a trigger that somebody has created on a root, if it is clear which column they are for.
 pub(super) fn complete(table: Oid, column: Option<i16>) {
-    let serials = catalog::columns_with_sequences(table, AsOf::Now);
+    let mut serials: Vec<_> = catalog::owned_sequences(table, Now).iter().map(|it| it.0).collect();
+    serials.dedup();
     let column = column.or(serials.first().copied().filter(|_| serials.len() == 1));
-    let is_root = inheritance::parents(table, AsOf::Now).is_empty();
-    if let Some(name) = column
-        .filter(|it| is_root && serials.contains(it))
-        .and_then(|it| catalog::column_name(table, it))
-    {
+    let column =
+        column.filter(|it| serials.contains(it) && inheritance::parents(table, Now).is_empty());
+    if let Some(name) = column.and_then(|it| catalog::column_name(table, it)) {
         create_missing(table, &Role::ALL, &name);
     }
 }
 
 /// A temporary table's counter lasts as long as the table, and so is not volatile.
 pub(super) fn set_traits(table: Oid, traits: Traits) {
-    let is_temporary = catalog::persistence(table) == Some(Persistence::Temporary);
-    let (traits, present) =
-        (Traits { is_volatile: traits.is_volatile && !is_temporary, ..traits }, ours(table));
+    let is_volatile = traits.is_volatile && !catalog::is_temporary(table);
+    let (traits, present) = (Traits { is_volatile, ..traits }, ours(table));
     if Traits::of(&present) != traits {
         let reset = present.into_iter().find(|(role, _)| *role == Role::Reset).map(|(_, it)| it);
         let name = reset.as_ref().map_or(NAMES[Role::Reset as usize], |it| &it.name);
@@ -65,16 +61,13 @@ pub(super) fn set_traits(table: Oid, traits: Traits) {
 
 /// Creates a trigger on the column again, unless that has been dropped or the table is in no family now.
 pub(super) fn put_back(table: Oid, trigger: &Trigger) {
-    let is_counted = |&number: &i16| {
-        family::counter_of(table).is_some() || catalog::owned_sequence(table, number).is_some()
+    let is_wanted = |it: &Column| {
+        family::root_of(table).is_some()
+            || it.sequence().is_some()
+            || inheritance::parents(table, Now).is_empty()
     };
-    let Some(number) = trigger.columns.first().copied() else { return };
-    let column = Relation::reopen(table).and_then(|it| it.column(number));
-    let Some(column) =
-        column.filter(|_| is_counted(&number) || inheritance::parents(table, AsOf::Now).is_empty())
-    else {
-        return;
-    };
+    let column = trigger.columns.first().and_then(|&it| Column::numbered(table, it, Now));
+    let Some(column) = column.filter(is_wanted) else { return };
     // A hypertable gives its chunks their triggers.
     if ours(table).iter().all(|(_, it)| it.name != trigger.name) {
         create(table, Role::Follow, &trigger.name, Some(&column.name), Traits::default());
@@ -111,16 +104,12 @@ fn follows_every_update((role, trigger): &(Role, Trigger)) -> bool {
 
 /// After an extension has been installed or updated, which may need a trigger more.
 pub fn complete_all() {
-    let function = Extension::with(|it| it.trigger(Role::Assign));
-    let Some(function) =
-        function.filter(|_| pglogical::is_installed() && !session::is_restoring_dump())
-    else {
-        return;
-    };
-    for table in trigger::tables_calling(function) {
-        let facts = catalog::relation(table)
-            .filter(|it| !it.is_partition && !it.belongs_to_other_session());
-        if facts.is_some() && !ours(table).iter().any(follows_every_update) {
+    let is_due = pglogical::is_installed() && !session::is_restoring_dump();
+    let Some(extension) = Extension::get().filter(|_| is_due) else { return };
+    for table in trigger::tables_calling(extension.trigger(Role::Assign)) {
+        let is_own = catalog::relation(table).is_some_and(|it| !it.is_partition)
+            && !catalog::is_another_sessions(table);
+        if is_own && !ours(table).iter().any(follows_every_update) {
             create_missing(table, &[], "");
         }
     }
@@ -128,9 +117,8 @@ pub fn complete_all() {
 
 /// `column` is for the `UPDATE OF` list.
 fn create(table: Oid, role: Role, name: &str, column: Option<&str>, traits: Traits) {
-    let Some(function) = Extension::with(|it| sql::function(it.trigger(role))) else { return };
-    let or_replace =
-        if ours(table).iter().any(|(_, it)| it.name == name) { "OR REPLACE " } else { "" };
+    let Some(function) = Extension::get().map(|it| it.trigger(role)) else { return };
+    let replace = if ours(table).iter().any(|(_, it)| it.name == name) { "OR REPLACE" } else { "" };
     let (relation, name) = (sql::relation(table), sql::identifier(name));
     let firing = match role {
         Role::Assign => format!("BEFORE INSERT ON {relation} FOR EACH ROW"),
@@ -141,12 +129,8 @@ fn create(table: Oid, role: Role, name: &str, column: Option<&str>, traits: Trai
         Role::Reset => format!("AFTER TRUNCATE ON {relation}"),
     };
     let arguments = traits.words().map(sql::literal).collect::<Vec<_>>().join(", ");
-    execute(
-        table,
-        &format!(
-            "CREATE {or_replace}TRIGGER {name} {firing} EXECUTE FUNCTION {function}({arguments})"
-        ),
-    );
+    let action = format!("EXECUTE FUNCTION {}({arguments})", sql::function(function));
+    execute(table, &format!("CREATE {replace} TRIGGER {name} {firing} {action}"));
 }
 
 pub fn drop(table: Oid, trigger: &Trigger) {
@@ -199,10 +183,10 @@ pub(super) fn fire_always(table: Oid) {
 /// Whether a statement has added a BEFORE INSERT trigger, or renamed one.
 pub(super) fn have_others_changed(table: Oid, before: AsOf) -> bool {
     let names = |as_of| -> Vec<_> {
-        let all = trigger::as_of(table, as_of).into_iter();
-        all.filter(|it| it.firing.includes(Firing::BEFORE_INSERT_ROW)).map(|it| it.name).collect()
+        let all = Trigger::all(table, as_of).into_iter();
+        all.filter(|it| it.fires_before_insert()).map(|it| it.name).collect()
     };
-    let now = names(AsOf::Now);
+    let now = names(Now);
     now.len() > 1 && now != names(before)
 }
 
@@ -214,13 +198,11 @@ pub(super) fn keep_last(table: Oid) -> Result<()> {
         // A partition's copy is renamed along with the original.
         let original = if managed.is_in_partitions { managed.root } else { member };
         let prefix: String = latecomer.chars().take_while(|&character| character >= '~').collect();
-        let rename = format!(
-            "ALTER TRIGGER {} ON {} RENAME TO {}",
-            sql::identifier(&assign),
-            sql::relation(original),
-            sql::identifier(&format!("{prefix}{}", NAMES[0])),
+        let [old, new] = [assign, format!("{prefix}{}", NAMES[0])].map(|it| sql::identifier(&it));
+        execute(
+            original,
+            &format!("ALTER TRIGGER {old} ON {} RENAME TO {new}", sql::relation(original)),
         );
-        execute(original, &rename);
         if let Some((_, trigger)) = find_latecomer(member) {
             return Err(Error::TriggerSortsLast { trigger });
         }
@@ -230,27 +212,23 @@ pub(super) fn keep_last(table: Oid) -> Result<()> {
 
 /// The names of our assigning trigger and of the last BEFORE INSERT trigger, if they differ.
 fn find_latecomer(table: Oid) -> Option<(String, String)> {
-    let triggers = trigger::of(table);
-    let extension = Extension::get()?;
-    let mut from_ours = triggers
-        .into_iter()
-        .filter(|trigger| trigger.firing.includes(Firing::BEFORE_INSERT_ROW))
-        .skip_while(|trigger| extension.role_of(trigger.function) != Some(Role::Assign));
+    let ours = Extension::get()?.trigger(Role::Assign);
+    let before = Trigger::all(table, Now).into_iter().filter(Trigger::fires_before_insert);
+    let mut from_ours = before.skip_while(|it| it.function != ours);
     Some((from_ours.next()?.name, from_ours.last()?.name))
 }
 
 /// Checks a trigger on one of our functions that somebody else has created, as a restore does.
 /// They arrive one by one, and in any order.
 pub(super) fn check_new(oid: Oid, role: Role) -> Result<()> {
-    let Some(relation) = Relation::reopen(oid) else { return Ok(()) };
     locking::check_owner(oid)?;
     // An inheritance child's may come before those of the table that has the counter.
     // So may those of a table that Citus is making, and its shards never get one.
-    let is_child =
-        !relation.facts().is_partition && !inheritance::parents(oid, AsOf::Now).is_empty();
+    let is_child = catalog::relation(oid).is_some_and(|it| !it.is_partition)
+        && !inheritance::parents(oid, Now).is_empty();
     let may_lack_counter = is_child || citus::is_installed();
     if !is_child {
-        locking::check_table(&relation)?;
+        locking::check_table(oid)?;
     }
     let is_extra =
         |it: &(Role, Trigger)| it.1.name == pglogical::TRIGGER_NAME && follows_every_update(it);
@@ -261,16 +239,17 @@ pub(super) fn check_new(oid: Oid, role: Role) -> Result<()> {
         [] => return Ok(()),
         _ => return Err(role.misuse()),
     };
-    let no_counter = || Error::NotManaged { table: relation.name() };
-    if let [column] = trigger.columns[..] {
-        relation.column(column).and_then(|column| column.width).ok_or_else(no_counter)?;
-        match catalog::owned_sequence(oid, column) {
-            Some(sequence) => candidate::check_sequence(sequence).map(|_| ())?,
-            None if may_lack_counter => {}
-            None => return Err(no_counter()),
-        }
-    } else if !may_lack_counter && !catalog::owns_any_sequence(oid) {
-        return Err(no_counter());
-    }
-    Ok(())
+    let has_counter = match trigger.columns[..] {
+        [number] => match Column::numbered(oid, number, Now).filter(|it| it.width.is_some()) {
+            Some(it) => {
+                it.sequence().map(candidate::check_sequence).transpose()?.is_some()
+                    || may_lack_counter
+            }
+            None => false,
+        },
+        _ => may_lack_counter || !catalog::owned_sequences(oid, Now).is_empty(),
+    };
+    has_counter
+        .then_some(())
+        .ok_or_else(|| Error::NotManaged { table: catalog::relation_name(oid) })
 }

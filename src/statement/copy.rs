@@ -16,7 +16,7 @@ use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
 use crate::pg::executor::copy::Mask;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::{Class, ColumnDefault, Generation, LocalRefCell, Relation, Writer, catalog};
+use crate::pg::{Column, LocalRefCell, Writer, catalog};
 
 static MASK: LocalRefCell<Option<Mask>> = LocalRefCell::new(None);
 static PARTITIONS: LocalRefCell<Vec<Mask>> = LocalRefCell::new(Vec::new());
@@ -28,17 +28,16 @@ const MOST_MASKED_PARTITIONS: usize = 256;
 pub fn begin(statement: &mut CopyFrom, table: Rc<Table>, extension: &Extension) {
     // For a user who may not make the call, our trigger sees the rows first.
     let function = extension.copied_row;
-    let schema = catalog::name(Class::Schema, catalog::schema_of_function(function));
-    let name = schema
-        .zip(catalog::name(Class::Function, function))
-        .filter(|_| catalog::may_call(function));
+    let schema = catalog::schema_name(catalog::schema_of_function(function));
+    let name = schema.zip(catalog::function_name(function)).filter(|_| catalog::may_call(function));
     if let Some((schema, name)) = &name {
         statement.call_for_each_row(&[schema, name]);
     }
     let shape = table.shape();
     let hides_default = (name.is_some() || !shape.is_routed_by_id)
         && statement.omits(&table.column_name)
-        && draws_by_default(&table);
+        && Column::named(table.oid, &table.column_name)
+            .is_some_and(|it| it.draws_from(table.sequence));
     let hides_trigger =
         name.is_some() && !shape.has_users_before_trigger && !shape.lacks_assign_trigger;
     MASK.replace(Mask::new(table.oid, hides_default.then_some(table.column), hides_trigger));
@@ -49,15 +48,6 @@ pub fn begin(statement: &mut CopyFrom, table: Rc<Table>, extension: &Extension) 
         );
     }
     frames::add(Write::new(table, Source::Load, true));
-}
-
-/// False if the user has given the column another default.
-fn draws_by_default(table: &Table) -> bool {
-    let Some(relation) = Relation::reopen(table.oid) else { return false };
-    relation.column(table.column.number).is_some_and(|column| {
-        column.generation != Generation::Plain
-            || matches!(relation.default_of(&column), ColumnDefault::Nextval(it) if it == table.sequence)
-    })
 }
 
 /// The table's cache entry may have been rebuilt.

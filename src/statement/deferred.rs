@@ -49,7 +49,6 @@ pub fn abort() {
     }
 }
 
-#[inline]
 pub fn forget() {
     UNCHECKED.borrow_mut().clear();
 }

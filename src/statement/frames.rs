@@ -64,7 +64,6 @@ pub fn begin(origin: Origin, inserts: bool) {
 }
 
 /// The innermost statement's number, which is how many are around it.
-#[inline]
 pub fn innermost() -> usize {
     FRAMES.borrow().len().saturating_sub(1)
 }
@@ -102,7 +101,6 @@ pub fn listen(execution: Execution<'_>) {
 }
 
 /// What kind of insert an `INSERT` is.
-#[inline]
 pub fn source(count: RowCount, unnested_rows: impl FnOnce() -> Option<u32>) -> Source {
     let rows = match count {
         RowCount::Own(rows) => Some(rows),
@@ -116,7 +114,6 @@ pub fn source(count: RowCount, unnested_rows: impl FnOnce() -> Option<u32>) -> S
 }
 
 /// Has the innermost statement end a write along with itself.
-#[inline]
 pub fn add(write: Rc<Write>) -> Rc<Write> {
     WRITES.borrow_mut().push(Rc::clone(&write));
     write
@@ -140,13 +137,11 @@ pub fn secure_writes() {
     (first..).map_while(write_at).for_each(|write| write.secure());
 }
 
-#[inline]
 fn write_at(index: usize) -> Option<Rc<Write>> {
     WRITES.borrow().get(index).cloned()
 }
 
 /// Changes the innermost frame, unless its statement is calling a routine.
-#[inline]
 fn with_running<T>(change: impl FnOnce(&mut Frame) -> T) -> Option<T> {
     FRAMES.borrow_mut().last_mut().filter(|frame| frame.depth == insert_id::depth()).map(change)
 }

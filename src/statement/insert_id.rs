@@ -12,7 +12,7 @@
 use super::pooler;
 use crate::catalog::{Extension, routines};
 use crate::error::Result;
-use crate::pg::{LocalCell, LocalRefCell, Oid, RoutineKind, catalog, lastval, session};
+use crate::pg::{LocalCell, LocalRefCell, Oid, RoutineKind, catalog, hooks, lastval, session};
 use crate::settings;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,18 +47,15 @@ static DEPTH: LocalCell<Depth> = LocalCell::new(Depth { driver: 0, last: 0 });
 /// `autoinc.insert_id`, once `lastval()` has been pointed at it.
 static OWN_SEQUENCE: LocalCell<Option<Oid>> = LocalCell::new(None);
 
-#[inline]
 pub fn get() -> Ids {
     IDS.get()
 }
 
-#[inline]
 pub fn depth() -> Depth {
     DEPTH.get()
 }
 
 /// This cannot fail, so an abort may call it.
-#[inline]
 fn change(change: impl FnOnce(&mut Ids)) {
     let mut ids = IDS.get();
     change(&mut ids);
@@ -68,18 +65,15 @@ fn change(change: impl FnOnce(&mut Ids)) {
     pooler::report();
 }
 
-#[inline]
 fn publish(ids: Ids) {
     if let Some(sequence) = OWN_SEQUENCE.get().filter(|_| settings::emulates()) {
         lastval::change_currval(sequence, ids.plain.unwrap_or(ids.driver));
     }
 }
 
-/// Returns whether it may change the ids.
-#[inline]
-pub fn routine_starts(function: Oid) -> bool {
-    let verdict = routines::judge(function);
-    let keeps_last_to_itself = match verdict.kind {
+pub fn routine_starts(function: Oid) -> hooks::Interest {
+    let (kind, interest) = routines::judge(function);
+    let keeps_last_to_itself = match kind {
         RoutineKind::Trigger => true,
         RoutineKind::Function => settings::emulates(),
         RoutineKind::Procedure => false,
@@ -88,11 +82,10 @@ pub fn routine_starts(function: Oid) -> bool {
     CALLS.borrow_mut().push(Call { callers: IDS.get(), depth, has_pointed: false });
     let driver = depth.driver + 1;
     DEPTH.set(Depth { driver, last: if keeps_last_to_itself { driver } else { depth.last } });
-    verdict.is_wanted
+    interest
 }
 
 /// It has returned, or failed.
-#[inline]
 pub fn routine_ends() {
     let Some(Call { callers, depth, .. }) = CALLS.borrow_mut().pop() else { return };
     let keeps_last_to_itself = DEPTH.replace(depth).last != depth.last;
@@ -101,19 +94,16 @@ pub fn routine_ends() {
     });
 }
 
-#[inline]
 pub fn set_last(id: i64) {
     change(|ids| ids.last = id);
 }
 
 /// For a statement that leaves `lastval()` pointing where it does.
-#[inline]
 pub(super) fn set_driver(id: i64) {
     change(|ids| ids.driver = id);
 }
 
 /// Sets the driver's id, and under emulation has `lastval()` give it.
-#[inline]
 pub(super) fn report_to_driver(id: i64) -> Result<()> {
     if !settings::emulates() {
         set_driver(id);
@@ -128,7 +118,6 @@ pub(super) fn report_to_driver(id: i64) -> Result<()> {
 }
 
 /// A statement has stored a generated id. The transaction has locked the sequence.
-#[inline]
 pub(super) fn note_generated(sequence: Oid, id: i64) -> Result<()> {
     lastval::set_currval(sequence, id)?;
     // `autoinc.insert_id` comes with the update from 0.1.0.
@@ -189,12 +178,10 @@ fn can_point() -> bool {
     settings::emulates() && !session::is_in_parallel_mode()
 }
 
-#[inline]
 fn own_sequence() -> Option<Oid> {
-    Extension::with(|extension| extension.insert_id).flatten()
+    Extension::get()?.insert_id
 }
 
-#[inline]
 fn point_at_own_sequence() -> Result<()> {
     let Some(sequence) = own_sequence() else { return Ok(()) };
     let ids = IDS.get();

@@ -5,8 +5,9 @@ use autoinc_mysql_dump::{Entry, Manifest, names};
 
 use super::report::Line;
 use super::{namesake, range, report};
+use crate::catalog::{Mark, family};
 use crate::error::Result;
-use crate::pg::{Class, Oid, catalog};
+use crate::pg::{Column, Now, Oid, catalog};
 use crate::schema::{Options, Start};
 
 /// An entry's table, or why it has none.
@@ -33,7 +34,7 @@ pub fn match_tables(
 /// The manifest's database that has the schema's name, as pgloader arranges.
 fn database_of(schema: Oid, manifest: &Manifest) -> Option<&str> {
     let databases = manifest.tables.iter().filter_map(|it| it.database.as_deref());
-    names::original(&catalog::name(Class::Schema, schema)?, databases)
+    names::original(&catalog::schema_name(schema)?, databases)
 }
 
 pub fn import(entry: &Entry, target: &Target, is_dry_run: bool) -> Result<Line> {
@@ -46,18 +47,22 @@ pub fn import(entry: &Entry, target: &Target, is_dry_run: bool) -> Result<Line> 
         return skip(&reason);
     }
     let table = report::visit(oid)?;
-    let columns: Names<_> =
-        table.columns().map(|column| (column.name.clone(), column.name)).collect();
+    let columns: Names<_> = Column::all(oid, Now)
+        .into_iter()
+        .map(|column| (column.name.clone(), column.name))
+        .collect();
     let column = match columns.find(&entry.column).or_reason("column") {
         Ok((column, _)) => column,
         Err(reason) => return skip(&reason),
     };
     let options = Options { start: Start::AtLeast(entry.next_value), ..Options::default() };
-    let options = range::options(entry, &table, column, options).unwrap_or(options);
+    let options = range::options(entry, oid, column, options).unwrap_or(options);
     let mut line = report::attach_or_skip(table, column, options, is_dry_run)?;
     let Some((counter, position)) = line.counter() else { return Ok(line) };
-    if entry.column_type.is_some() && !is_dry_run {
-        range::settle(oid);
+    if let Some(sequence) =
+        family::counter_of(oid).filter(|_| entry.column_type.is_some() && !is_dry_run)
+    {
+        Mark::Imported.set(sequence, true);
     }
     let (notes, was_behind) = namesake::raise(oid, column, counter, position, is_dry_run);
     line.add_notes(notes, was_behind);

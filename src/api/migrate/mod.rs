@@ -8,6 +8,7 @@ mod remedy;
 mod report;
 mod rival;
 
+use std::ffi::CStr;
 use std::io::{self, Read};
 
 use autoinc_mysql_dump::Manifest;
@@ -15,7 +16,7 @@ use autoinc_mysql_dump::Manifest;
 use self::report::Line;
 use super::required;
 use crate::error::{Error, Result};
-use crate::pg::{Call, Class, Oid, Value, catalog, entry, session, sql_functions};
+use crate::pg::{Call, Oid, Value, catalog, entry, session, sql_functions};
 
 sql_functions!(attach_all, import_counters, read_dump_bytes, read_dump_text);
 
@@ -61,7 +62,7 @@ impl Read for Interruptible<'_> {
     }
 }
 
-fn is_dry_run(call: &Call, index: usize, function: &'static std::ffi::CStr) -> Result<bool> {
+fn is_dry_run(call: &Call, index: usize, function: &CStr) -> Result<bool> {
     let is_dry_run = required(call.boolean(index), "dry_run")?;
     if !is_dry_run {
         session::prevent_if_read_only(function);
@@ -71,13 +72,10 @@ fn is_dry_run(call: &Call, index: usize, function: &'static std::ffi::CStr) -> R
 
 /// The schema's tables by name, without their partitions.
 fn tables_in(schema: Oid) -> Result<Vec<(String, Oid)>> {
-    catalog::name(Class::Schema, schema).ok_or(Error::NoSuchSchema { oid: schema.to_u32() })?;
-    let mut tables: Vec<_> = catalog::dependents(Class::Schema, schema)
-        .into_iter()
-        .filter(|it| it.class == Class::Relation)
-        .filter(|it| catalog::relation(it.oid).is_some_and(|facts| facts.is_root_table))
-        .map(|it| (catalog::relation_name(it.oid), it.oid))
-        .collect();
+    catalog::schema_name(schema).ok_or(Error::NoSuchSchema { oid: schema.to_u32() })?;
+    let is_root = |&it: &Oid| catalog::relation(it).is_some_and(|facts| facts.is_root_table);
+    let tables = catalog::relations_in(schema).into_iter().filter(is_root);
+    let mut tables: Vec<_> = tables.map(|it| (catalog::relation_name(it), it)).collect();
     tables.sort_unstable_by(|a, b| a.0.cmp(&b.0));
     Ok(tables)
 }

@@ -7,32 +7,29 @@ use autoinc_mysql_dump::namesakes::{self, Steps};
 
 use crate::catalog::family;
 use crate::error::Result;
-use crate::pg::{AsOf, Column, ColumnDefault, Generation, Lock, Oid, Relation, catalog, sql};
-use crate::schema::locking;
+use crate::pg::{Column, ColumnDefault, Generation, Lock, Now, Oid, catalog, sql};
+use crate::schema::{fault_of, locking, members};
 
 /// The one that is to be the counter of a column that has neither a sequence nor a default.
-pub fn adoptable(table: &Relation, column: &Column) -> Option<Oid> {
+pub fn adoptable(column: &Column) -> Option<Oid> {
     let is_bare = column.generation == Generation::Plain
-        && table.default_of(column) == ColumnDefault::Absent
-        && catalog::owned_sequence(table.oid(), column.number).is_none();
-    let names = namesakes::of_column(&table.name(), &column.name);
-    let has_same_owner =
-        |it| catalog::relation(it).is_some_and(|it| it.owner == table.facts().owner);
-    let counts_plainly = |it| {
-        catalog::sequence_options(it)
-            .is_some_and(|it| (it.increment, it.cache, it.cycles) == (1, 1, false) && it.max > 0)
-    };
-    let is_fit = |&it: &Oid| has_same_owner(it) && counts_plainly(it);
-    is_bare.then(|| free(table.oid(), &column.name, names).into_iter().find(is_fit))?
+        && column.default() == ColumnDefault::Absent
+        && column.sequence().is_none();
+    let names = namesakes::of_column(&catalog::relation_name(column.table), &column.name);
+    let owner = |oid| catalog::relation(oid).map(|it| it.owner);
+    let counts_plainly =
+        |oid| catalog::sequence_options(oid).is_some_and(|it| fault_of(it).is_none());
+    let is_fit = |&it: &Oid| owner(it) == owner(column.table) && counts_plainly(it);
+    is_bare.then(|| free(column.table, &column.name, names).into_iter().find(is_fit))?
 }
 
 /// Gives the column that sequence, if there is one, so that attaching it makes no other.
 pub fn adopt(table: Oid, column: &str) -> Result<()> {
-    let table = locking::lock_own_table(table, Lock::ShareRowExclusive)?;
-    if let Some(sequence) = table.column_named(column).and_then(|it| adoptable(&table, &it)) {
-        let (sequence, table) = (sql::relation(sequence), sql::relation(table.oid()));
-        let column = sql::identifier(column);
-        sql::step!("ALTER SEQUENCE {sequence} OWNED BY {table}.{column}");
+    locking::lock_own_table(table, Lock::ShareRowExclusive)?;
+    if let Some((sequence, column)) =
+        Column::named(table, column).and_then(|it| Some((adoptable(&it)?, it)))
+    {
+        members::give_sequence(&column, sequence);
     }
     Ok(())
 }
@@ -96,8 +93,8 @@ fn free(table: Oid, column: &str, names: impl IntoIterator<Item = String>) -> Ve
     found.dedup();
     found.retain(|&it| {
         catalog::sequence_options(it).is_some()
-            && catalog::sequence_owner(it).is_none()
-            && family::other_user(table, column, it, AsOf::Now).is_none()
+            && catalog::owner(it, Now).is_none()
+            && family::other_user(table, column, it, Now).is_none()
     });
     found
 }

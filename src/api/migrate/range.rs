@@ -6,8 +6,8 @@
 use autoinc_mysql_dump::Entry;
 
 use super::report;
-use crate::catalog::{Mark, family};
-use crate::pg::{Oid, Relation, catalog};
+use crate::catalog::Mark;
+use crate::pg::{Column, Oid, catalog};
 use crate::schema::Options;
 
 /// Where pgloader leaves the counter of an empty table.
@@ -15,8 +15,8 @@ const UNUSED_POSITION: u64 = 2;
 
 /// `options` with those ends of MySQL's range that are to be set, as far as the column holds them.
 /// `None` leaves the range as it is.
-pub fn options(entry: &Entry, table: &Relation, column: &str, options: Options) -> Option<Options> {
-    let (mysqls, widest) = (entry.column_type?, table.column_named(column)?.width?.max_value());
+pub fn options(entry: &Entry, table: Oid, column: &str, options: Options) -> Option<Options> {
+    let (mysqls, widest) = (entry.column_type?, Column::named(table, column)?.width?.max_value());
     let max = i64::try_from(mysqls.max_value()).unwrap_or(i64::MAX).min(widest);
     // This fails if the ids have outgrown it.
     let plan = report::plan(table, column, Options { max_value: Some(max), ..options }).ok()?;
@@ -43,11 +43,4 @@ pub fn options(entry: &Entry, table: &Relation, column: &str, options: Options) 
         max_value: (is_wider || !is_chosen).then_some(max),
         ..options
     })
-}
-
-/// Records that a managed table's range has been imported, beside any comment of the user's.
-pub fn settle(table: Oid) {
-    if let Some(sequence) = family::counter_of(table) {
-        Mark::Imported.set(sequence, true);
-    }
 }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use super::{namesake, remedy, rival};
 use crate::error::{Error, Result};
-use crate::pg::{Enabled, Lock, Oid, Relation, Value, catalog, sql};
+use crate::pg::{Column, Enabled, Lock, Oid, Relation, Value, catalog, sql};
 use crate::schema::{self, Attachment, Candidate, Index, Options, Start};
 
 const DISABLED: &str = "disabled: the triggers that keep the counter are off";
@@ -54,7 +54,7 @@ impl Line {
     fn done(attachment: &Attachment, is_change: bool, reason: Option<String>) -> Self {
         let candidate = &attachment.candidate;
         Self {
-            table: catalog::relation_name(candidate.table),
+            table: catalog::relation_name(candidate.column.table),
             column: Some(candidate.column.name.clone()),
             action: match (&candidate.managed, is_change) {
                 (None, _) => "attached",
@@ -104,7 +104,7 @@ pub fn attach_or_skip(
     let caveat = disabled_triggers(oid).or_else(|| rival_triggers(oid, column));
     // An import gives a lower end only where the sequence has another.
     let is_change = |it: &Attachment| it.changes_anything() || options.min_value.is_some();
-    match plan(&table, column, options) {
+    match plan(oid, column, options) {
         Ok(attachment) if is_change(&attachment) && !is_dry_run => {
             drop(table);
             namesake::adopt(oid, column)?;
@@ -114,8 +114,10 @@ pub fn attach_or_skip(
         Ok(attachment) => Ok(Line::done(&attachment, is_change(&attachment), caveat)),
         Err(error) => {
             let wanted = if let Start::AtLeast(position) = options.start { position } else { 1 };
-            let statements = remedy::statements(&table, column, wanted, &error);
-            Ok(Line::skipped(&table.name(), Some(column), with_fix(error, &statements)))
+            let statements =
+                Column::named(oid, column).and_then(|it| remedy::statements(&it, wanted, &error));
+            let reason = with_fix(error, &statements.unwrap_or_default());
+            Ok(Line::skipped(&catalog::relation_name(oid), Some(column), reason))
         }
     }
 }
@@ -148,9 +150,8 @@ fn with_fix(fault: impl Display, statements: &[String]) -> String {
     }
 }
 
-pub fn plan(table: &Relation, column: &str, options: Options) -> Result<Attachment> {
+pub fn plan(table: Oid, column: &str, options: Options) -> Result<Attachment> {
     let mut candidate = Candidate::examine(table, column, Index::Required)?;
-    candidate.sequence =
-        candidate.sequence.or_else(|| namesake::adoptable(table, &candidate.column));
+    candidate.sequence = candidate.sequence.or_else(|| namesake::adoptable(&candidate.column));
     Attachment::plan(candidate, options)
 }

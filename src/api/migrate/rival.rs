@@ -2,8 +2,7 @@
 //! after it, and takes what it has assigned for an explicit id.
 
 use crate::catalog::family;
-use crate::pg::catalog::trigger;
-use crate::pg::{Enabled, Firing, Oid};
+use crate::pg::{Enabled, Now, Oid, Routine, Trigger};
 
 /// What the catalog has for the source of contrib's `autoinc()`.
 const CONTRIB_SYMBOL: &str = "autoinc";
@@ -15,10 +14,12 @@ const BOUNDARIES: [&str; 5] = [";", "begin", "else", "loop", "then"];
 pub fn triggers(table: Oid, column: &str) -> Vec<(Oid, String)> {
     let assigns = |source: String| source == CONTRIB_SYMBOL || assigns_to(&tokens(&source), column);
     let on = |member| {
-        (trigger::of(member).into_iter())
-            .filter(|it| it.firing.includes(Firing::BEFORE_INSERT_ROW) && !it.is_clone)
+        (Trigger::all(member, Now).into_iter())
+            .filter(|it| it.fires_before_insert() && !it.is_clone)
             .filter(|it| matches!(it.enabled, Enabled::Always | Enabled::OnOrigin))
-            .filter(|it| it.source().is_some_and(assigns))
+            .filter(|it| {
+                Routine::find(it.function).and_then(|it| it.source.string()).is_some_and(assigns)
+            })
             .map(move |it| (member, it.name))
     };
     family::members(table).into_iter().flat_map(on).collect()

@@ -1,15 +1,15 @@
-//! A table's columns, their defaults and the indexes that they lead. Nothing here locks the table.
+//! A table's columns, their defaults and their place in its indexes. Nothing here locks the table.
 
-use std::ffi::{CStr, c_char};
+use std::ffi::c_char;
 use std::ptr;
 
 use pgrx::pg_sys;
 
-use super::tables::{ATTRDEF, ATTRDEF_BY_TABLE, ATTRDEF_WHOLE, ATTRIBUTE, INDEX, INDEX_BY_TABLE};
-use crate::pg::{AsOf, Link, Oid, Stage, Width, nodes, text};
-
-const ADRELID: u32 = 2;
-const ADBIN: u32 = 4;
+use super::lookup::Row;
+use super::tables::{
+    ADBIN, ATTRDEF, ATTRDEF_BY_TABLE, ATTRDEF_WHOLE, ATTRIBUTE, Attrdef, INDEX, INDEX_BY_TABLE,
+};
+use crate::pg::{AsOf, Link, Now, Oid, Stage, Width, nodes, text};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Generation {
@@ -17,34 +17,6 @@ pub enum Generation {
     IdentityByDefault,
     /// An identity or a computed column that is `GENERATED ALWAYS`.
     Always,
-}
-
-#[derive(Clone)]
-pub struct Column {
-    pub number: i16,
-    pub name: String,
-    /// `None` unless it is smallint, integer or bigint.
-    pub width: Option<Width>,
-    pub not_null: bool,
-    pub generation: Generation,
-    pub is_computed: bool,
-}
-
-pub fn columns(table: Oid, as_of: AsOf) -> Vec<Column> {
-    ATTRIBUTE.scan(as_of, &[(1, table)], |row| {
-        (row.attnum > 0 && !row.attisdropped).then(|| Column {
-            number: row.attnum,
-            name: text::from_name(&row.attname),
-            width: Width::of(row.atttypid),
-            not_null: row.attnotnull,
-            is_computed: row.attgenerated != 0,
-            generation: match (row.attidentity as u8, row.attgenerated) {
-                (0, 0) => Generation::Plain,
-                (pg_sys::ATTRIBUTE_IDENTITY_BY_DEFAULT, _) => Generation::IdentityByDefault,
-                _ => Generation::Always,
-            },
-        })
-    })
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,18 +29,98 @@ pub enum ColumnDefault {
     Other,
 }
 
+impl ColumnDefault {
+    pub fn sequence(self) -> Option<Oid> {
+        let (Self::Nextval(sequence) | Self::NextvalByName(sequence)) = self else { return None };
+        Some(sequence)
+    }
+}
+
+/// The best that can be said of a column's place in the valid indexes over all of a table's rows.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Place {
+    Nowhere,
+    InPrimaryKey,
+    LeadsIndex,
+    LeadsPrimaryKey,
+}
+
+/// Its methods read the same version of the catalogs as it came from.
+#[derive(Clone)]
+pub struct Column {
+    pub table: Oid,
+    pub number: i16,
+    pub name: String,
+    /// `None` unless it is smallint, integer or bigint.
+    pub width: Option<Width>,
+    pub not_null: bool,
+    pub generation: Generation,
+    pub is_computed: bool,
+    pub as_of: AsOf,
+}
+
+impl Column {
+    pub fn all(table: Oid, as_of: AsOf) -> Vec<Self> {
+        ATTRIBUTE.scan(as_of, &[(1, table)], |row| {
+            (row.attnum > 0 && !row.attisdropped).then(|| Self {
+                table,
+                number: row.attnum,
+                name: text::from_name(&row.attname),
+                width: Width::of(row.atttypid),
+                not_null: row.attnotnull,
+                generation: match (row.attidentity as u8, row.attgenerated) {
+                    (0, 0) => Generation::Plain,
+                    (pg_sys::ATTRIBUTE_IDENTITY_BY_DEFAULT, _) => Generation::IdentityByDefault,
+                    _ => Generation::Always,
+                },
+                is_computed: row.attgenerated != 0,
+                as_of,
+            })
+        })
+    }
+
+    pub fn numbered(table: Oid, number: i16, as_of: AsOf) -> Option<Self> {
+        Self::all(table, as_of).into_iter().find(|it| it.number == number)
+    }
+
+    pub fn named(table: Oid, name: &str) -> Option<Self> {
+        Self::all(table, Now).into_iter().find(|it| it.name == name)
+    }
+
+    /// An identity column has none.
+    pub fn default(&self) -> ColumnDefault {
+        default_of(self.table, self.number, self.as_of)
+    }
+
+    /// False if it has no identity, and another default or none.
+    pub fn draws_from(&self, sequence: Oid) -> bool {
+        self.generation != Generation::Plain || self.default() == ColumnDefault::Nextval(sequence)
+    }
+
+    pub fn sequence(&self) -> Option<Oid> {
+        super::owned_sequence(self.table, self.number, self.as_of)
+    }
+
+    pub fn place(&self) -> Place {
+        indexes(self.table, self.number, self.as_of)
+            .iter()
+            .map(|it| it.0)
+            .max()
+            .unwrap_or(Place::Nowhere)
+    }
+}
+
 pub fn default_of(table: Oid, column: i16, as_of: AsOf) -> ColumnDefault {
-    // SAFETY: The column holds an expression as text.
-    let stored = ATTRDEF_BY_TABLE.scan(as_of, &[(ADRELID, table)], |row| unsafe {
-        (row.adnum == column).then(|| row.text(ADBIN))?
-    });
-    let Some(default) = stored.first().map(|&it| Link(it).to_tree()) else {
+    let read = |row: Row<'_, Attrdef>| (row.adnum == column).then(|| row.text(ADBIN).to_tree());
+    let Some(default) = ATTRDEF_BY_TABLE.scan(as_of, &[(2, table)], read).pop() else {
         return ColumnDefault::Absent;
     };
     let by_name = || {
-        let (_, argument) =
-            default.sequence_call().filter(|it| it.0.funcid.to_u32() == pg_sys::F_NEXTVAL)?;
-        let mut name = name_in(argument.argument_of(pg_sys::F_REGCLASS)?.without_casts())?;
+        let (call, argument) = default.sequence_call()?;
+        let name = argument
+            .argument_of(pg_sys::F_REGCLASS)
+            .filter(|_| call.funcid.to_u32() == pg_sys::F_NEXTVAL)?;
+        let mut name = name_in(name.without_casts())?;
         let (sequence, own_schema) = (name.pop()?, super::relation(table)?.schema);
         let schema = name.pop().map_or(Some(own_schema), |it| super::schema_named(&it))?;
         super::relation_in(schema, &sequence).map(ColumnDefault::NextvalByName)
@@ -87,33 +139,26 @@ pub fn column_of_default(default: Oid, as_of: AsOf) -> Option<(Oid, i16)> {
 pub fn defaults_naming(relations: &[Oid], as_of: AsOf) -> Vec<(Oid, i16)> {
     let [nextval, text, varchar] = [pg_sys::F_NEXTVAL.into(), pg_sys::TEXTOID, pg_sys::VARCHAROID]
         .map(|it: Oid| format!(" {} ", it.to_u32()));
-    // SAFETY: The column holds an expression as text. Its copy is kept or freed.
-    let suspects = ATTRDEF_WHOLE.scan(as_of, &[], |row| unsafe {
-        let stored = row.text(ADBIN)?;
-        let words = CStr::from_ptr(stored).to_string_lossy();
-        if words.contains(&nextval) && (words.contains(&text) || words.contains(&varchar)) {
-            return Some((row.adrelid, row.adnum, stored));
-        }
-        pg_sys::pfree(stored.cast());
-        None
-    });
+    let places: Vec<_> = relations.iter().filter_map(|&oid| super::place(oid, Now)).collect();
     let is_meant = |name: Vec<String>| {
-        relations.iter().any(|&oid| match &name[..] {
-            [.., last] if *last != super::relation_name(oid) => false,
-            [.., schema, _] => {
-                super::schema_named(schema) == super::relation(oid).map(|it| it.schema)
+        places.iter().any(|(its_schema, its_name)| match &name[..] {
+            [.., schema, last] => {
+                last == its_name && super::schema_named(schema) == Some(*its_schema)
             }
-            unqualified => !unqualified.is_empty(),
+            unqualified => unqualified.first() == Some(its_name),
         })
     };
-    let mentions = |stored| {
-        Link(stored).to_tree().any(Stage::Analyzed, |node| name_in(node).is_some_and(is_meant))
-    };
-    suspects
-        .into_iter()
-        .filter(|it| mentions(it.2))
-        .map(|(table, column, _)| (table, column))
-        .collect()
+    ATTRDEF_WHOLE.scan(as_of, &[], |row| {
+        let stored = row.text(ADBIN);
+        let words = stored.text()?.to_string_lossy();
+        let is_suspect =
+            words.contains(&nextval) && (words.contains(&text) || words.contains(&varchar));
+        let mentions = is_suspect
+            && stored.to_tree().any(Stage::Analyzed, |it| name_in(it).is_some_and(is_meant));
+        // SAFETY: It is a copy, and no longer in use.
+        unsafe { pg_sys::pfree(stored.0.cast()) };
+        mentions.then_some((row.adrelid, row.adnum))
+    })
 }
 
 /// The parts of the name that a constant string spells.
@@ -127,45 +172,32 @@ fn name_in(value: &Link) -> Option<Vec<String>> {
     })?
 }
 
-/// A valid index over all of a table's rows.
-pub struct Index {
-    pub oid: Oid,
-    /// 0 stands for an expression.
-    pub keys: Vec<i16>,
-    pub is_primary_key: bool,
-    /// The operator class of its first key.
-    class: Option<Oid>,
+/// The indexes that have the column's highest value at one end.
+pub fn sorted_indexes(table: Oid, column: i16) -> impl Iterator<Item = Oid> {
+    indexes(table, column, Now).into_iter().filter_map(|it| it.1)
 }
 
-impl Index {
-    pub fn is_led_by(&self, column: i16) -> bool {
-        self.keys.first() == Some(&column)
-    }
-
-    /// Whether it has the column's highest value at one end.
-    pub fn sorts_by(&self, column: i16) -> bool {
-        // SAFETY: Raises an error at worst.
-        let is_btree =
-            |class| unsafe { pg_sys::get_opclass_family(class) } == pg_sys::INTEGER_BTREE_FAM_OID;
-        self.is_led_by(column) && self.class.is_some_and(is_btree)
-    }
-}
-
-pub fn indexes(table: Oid, as_of: AsOf) -> Vec<Index> {
-    INDEX_BY_TABLE.scan(as_of, &[(pg_sys::Anum_pg_index_indrelid, table)], |row| {
-        (row.indisvalid && row.field(pg_sys::Anum_pg_index_indpred).is_none()).then(|| Index {
-            oid: row.indexrelid,
-            // SAFETY: The first field of variable length is never null or packed, and has every key.
-            keys: unsafe { row.indkey.values.as_slice(row.indnkeyatts as usize) }.to_vec(),
-            is_primary_key: row.indisprimary,
-            // SAFETY: The field is an `oidvector`, which is never packed, with an element for each key.
-            class: row.field(pg_sys::Anum_pg_index_indclass).map(|all| unsafe {
-                (*all.cast_mut_ptr::<pg_sys::oidvector>()).values.as_ptr().read()
-            }),
-        })
+/// The column's place in each index, and the index if it sorts by the column.
+fn indexes(table: Oid, column: i16, as_of: AsOf) -> Vec<(Place, Option<Oid>)> {
+    // SAFETY: The first field of variable length is never null or packed, and has every key. The
+    // classes are an `oidvector`, which is never packed, with an element for each key.
+    INDEX_BY_TABLE.scan(as_of, &[(pg_sys::Anum_pg_index_indrelid, table)], |row| unsafe {
+        (row.indisvalid && row.field(pg_sys::Anum_pg_index_indpred).is_none()).then_some(())?;
+        let keys = row.indkey.values.as_slice(row.indnkeyatts as usize);
+        let place = match (keys.iter().position(|&key| key == column)?, row.indisprimary) {
+            (0, true) => Place::LeadsPrimaryKey,
+            (0, false) => Place::LeadsIndex,
+            (_, is_primary) => return is_primary.then_some((Place::InPrimaryKey, None)),
+        };
+        let classes =
+            row.field(pg_sys::Anum_pg_index_indclass)?.cast_mut_ptr::<pg_sys::oidvector>();
+        let sorts = matches!(as_of, Now)
+            && pg_sys::get_opclass_family(*(*classes).values.as_ptr())
+                == pg_sys::INTEGER_BTREE_FAM_OID;
+        Some((place, sorts.then_some(row.indexrelid)))
     })
 }
 
 pub fn table_of_index(index: Oid) -> Option<Oid> {
-    INDEX.get(AsOf::Now, index, |row| row.indrelid)
+    INDEX.get(Now, index, |row| row.indrelid)
 }

@@ -1,13 +1,10 @@
 //! What depends on what: `pg_depend`.
 
-use std::collections::BTreeSet;
+use pgrx::pg_sys::DependencyType::{DEPENDENCY_AUTO, DEPENDENCY_INTERNAL, DEPENDENCY_NORMAL};
 
-use pgrx::pg_sys;
-
-use super::column::default_of;
-use super::sequence_options_as_of;
+use super::column::{column_of_default, default_of};
 use super::tables::{DEPEND, DEPEND_BY_REFERENCE};
-use crate::pg::{AsOf, Class, ColumnDefault, Oid};
+use crate::pg::{AsOf, Class, ColumnDefault, Now, Oid};
 
 /// An object that depends on another: a row of `pg_depend`.
 #[derive(Clone, Copy)]
@@ -17,76 +14,62 @@ pub struct Dependent {
     /// The dependent column, or 0.
     pub column: i32,
     /// The column that it depends on, or 0.
-    pub on_column: i32,
+    pub on_column: i16,
     /// It is dropped along with the other object, as an owned sequence or an array type is.
     pub is_owned: bool,
     /// The current transaction made the dependency.
     pub is_new: bool,
 }
 
-/// What depends on an object, as far as it is of a [`Class`].
-pub fn dependents(class: Class, oid: Oid) -> Vec<Dependent> {
-    dependents_as_of(class, oid, AsOf::Now)
-}
-
-pub fn dependents_as_of(class: Class, oid: Oid, as_of: AsOf) -> Vec<Dependent> {
+pub fn dependents(class: Class, oid: Oid, as_of: AsOf) -> Vec<Dependent> {
     const REFCLASSID: u32 = 4;
     const REFOBJID: u32 = 5;
-    DEPEND_BY_REFERENCE.scan(as_of, &[(REFCLASSID, class.oid()), (REFOBJID, oid)], |row| {
+    DEPEND_BY_REFERENCE.scan(as_of, &[(REFCLASSID, class.0), (REFOBJID, oid)], |row| {
         Some(Dependent {
-            class: Class::of(row.classid)?,
+            class: Class(row.classid),
             oid: row.objid,
             column: row.objsubid,
-            on_column: row.refobjsubid,
-            is_owned: u32::from(row.deptype) != pg_sys::DependencyType::DEPENDENCY_NORMAL,
+            on_column: row.refobjsubid as i16,
+            is_owned: u32::from(row.deptype) != DEPENDENCY_NORMAL,
             is_new: row.is_new(),
         })
     })
 }
 
-/// Whether an object is part of some extension.
-pub fn is_extension_member(class: Class, oid: Oid) -> bool {
-    // SAFETY: Accepts any OID.
-    unsafe { pg_sys::getExtensionOfObject(class.oid(), oid) != Oid::INVALID }
+pub fn relations_in(schema: Oid) -> Vec<Oid> {
+    let objects = dependents(Class::SCHEMA, schema, Now).into_iter();
+    objects.filter(|it| it.class == Class::RELATION).map(|it| it.oid).collect()
+}
+
+/// The columns whose defaults PostgreSQL knows to use a sequence.
+pub fn columns_using(sequence: Oid, as_of: AsOf) -> impl Iterator<Item = (Oid, i16)> {
+    let defaults = dependents(Class::RELATION, sequence, as_of).into_iter();
+    defaults
+        .filter(|it| it.class == Class::DEFAULT)
+        .filter_map(move |it| column_of_default(it.oid, as_of))
+}
+
+/// The sequences that a table's columns own, each with its column's number, in that order.
+pub fn owned_sequences(table: Oid, as_of: AsOf) -> Vec<(i16, Oid)> {
+    let mut owned: Vec<_> = (dependents(Class::RELATION, table, as_of).into_iter())
+        .filter(|it| it.class == Class::RELATION && it.is_owned)
+        .filter(|it| super::sequence_options_as_of(it.oid, as_of).is_some())
+        .map(|it| (it.on_column, it.oid))
+        .collect();
+    owned.sort_unstable_by_key(|&(column, sequence)| (column, sequence.to_u32()));
+    owned
 }
 
 /// The sequence that a serial or identity column owns. Of several, its identity's or the one that its
 /// default draws from, or else the oldest.
-pub fn owned_sequence(table: Oid, column: i16) -> Option<Oid> {
-    owned_sequence_as_of(table, column, AsOf::Now)
-}
-
-pub fn owned_sequence_as_of(table: Oid, column: i16, as_of: AsOf) -> Option<Oid> {
-    let sequences = owned_sequences(table, column, as_of);
+pub fn owned_sequence(table: Oid, column: i16, as_of: AsOf) -> Option<Oid> {
+    let mut owned = owned_sequences(table, as_of);
+    owned.retain(|it| it.0 == column);
     let is_drawn = |sequence| {
         owner(sequence, as_of).is_some_and(|it| it.is_identity)
             || default_of(table, column, as_of) == ColumnDefault::Nextval(sequence)
     };
-    let rank = |&oid: &Oid| (sequences.len() > 1 && !is_drawn(oid), oid.to_u32());
-    sequences.iter().copied().min_by_key(rank)
-}
-
-pub fn owned_sequences(table: Oid, column: i16, as_of: AsOf) -> Vec<Oid> {
-    all_owned(table, as_of)
-        .filter(|it| it.on_column == i32::from(column))
-        .map(|it| it.oid)
-        .collect()
-}
-
-pub fn columns_with_sequences(table: Oid, as_of: AsOf) -> BTreeSet<i16> {
-    all_owned(table, as_of).map(|it| it.on_column as i16).collect()
-}
-
-fn all_owned(table: Oid, as_of: AsOf) -> impl Iterator<Item = Dependent> {
-    dependents_as_of(Class::Relation, table, as_of).into_iter().filter(move |it| {
-        it.class == Class::Relation
-            && it.is_owned
-            && sequence_options_as_of(it.oid, as_of).is_some()
-    })
-}
-
-pub fn owns_any_sequence(table: Oid) -> bool {
-    !columns_with_sequences(table, AsOf::Now).is_empty()
+    owned.iter().map(|it| it.1).min_by_key(|&it| owned.len() > 1 && !is_drawn(it))
 }
 
 /// The column that owns a sequence.
@@ -98,18 +81,14 @@ pub struct Owner {
 }
 
 pub fn owner(sequence: Oid, as_of: AsOf) -> Option<Owner> {
-    use pg_sys::DependencyType::{DEPENDENCY_AUTO, DEPENDENCY_INTERNAL};
-    let class = Class::Relation.oid();
-    let mut owners = DEPEND.scan(as_of, &[(1, class), (2, sequence)], |row| {
-        let kind = u32::from(row.deptype);
-        let owns =
-            { row.refclassid } == class && matches!(kind, DEPENDENCY_AUTO | DEPENDENCY_INTERNAL);
+    let mut owners = DEPEND.scan(as_of, &[(1, Class::RELATION.0), (2, sequence)], |row| {
+        let (class, kind) = (Class(row.refclassid), u32::from(row.deptype));
         let is_identity = kind == DEPENDENCY_INTERNAL;
-        owns.then(|| Owner { table: row.refobjid, column: row.refobjsubid as i16, is_identity })
+        (class == Class::RELATION && (is_identity || kind == DEPENDENCY_AUTO)).then(|| Owner {
+            table: row.refobjid,
+            column: row.refobjsubid as i16,
+            is_identity,
+        })
     });
     owners.pop()
-}
-
-pub fn sequence_owner(sequence: Oid) -> Option<(Oid, i16)> {
-    owner(sequence, AsOf::Now).map(|it| (it.table, it.column))
 }

@@ -1,10 +1,9 @@
 //! What `pg_class` and `pg_sequence` say of a relation.
 
-use pgrx::pg_sys::{self, SysCacheIdentifier};
+use pgrx::pg_sys;
 
-use super::lookup::cached;
-use super::tables::{self, CLASS, SEQUENCE};
-use crate::pg::{AsOf, Oid, Width, text};
+use super::tables::{self, CLASS, SEQUENCE, Sequence};
+use crate::pg::{AsOf, Now, Oid, Width, text};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -59,37 +58,38 @@ impl RelationFacts {
                 && matches!(kind, Kind::Table | Kind::PartitionedTable),
         }
     }
-
-    /// Whether it is a temporary relation of another session, whose contents we cannot see.
-    pub fn belongs_to_other_session(self) -> bool {
-        // SAFETY: Accepts any OID.
-        self.persistence == Persistence::Temporary
-            && unsafe { !pg_sys::isTempNamespace(self.schema) }
-    }
 }
 
 pub fn relation(oid: Oid) -> Option<RelationFacts> {
-    // SAFETY: This is the cache of pg_class by OID.
-    unsafe { cached(SysCacheIdentifier::RELOID, oid).as_ref().map(RelationFacts::of) }
+    relation_as_of(oid, Now)
 }
 
 pub fn relation_as_of(oid: Oid, as_of: AsOf) -> Option<RelationFacts> {
-    match as_of {
-        AsOf::Now => relation(oid),
-        _ => CLASS.get(as_of, oid, |row| RelationFacts::of(&row)),
-    }
+    CLASS.get(as_of, oid, |row| RelationFacts::of(&row))
 }
 
 /// A relation's schema and name.
 pub fn place(oid: Oid, as_of: AsOf) -> Option<(Oid, String)> {
-    CLASS.get(as_of, oid, |row| {
-        // SAFETY: A name ends in a NUL.
-        (row.relnamespace, unsafe { text::from_server(row.relname.data.as_ptr()) })
-    })
+    CLASS.get(as_of, oid, |row| (row.relnamespace, text::from_name(&row.relname)))
 }
 
-pub fn persistence(oid: Oid) -> Option<Persistence> {
-    relation(oid).map(|facts| facts.persistence)
+pub fn is(oid: Oid, kind: Kind) -> bool {
+    relation(oid).is_some_and(|it| it.kind == kind)
+}
+
+pub fn is_unlogged(oid: Oid) -> bool {
+    relation(oid).is_some_and(|it| it.persistence == Persistence::Unlogged)
+}
+
+pub fn is_temporary(oid: Oid) -> bool {
+    relation(oid).is_some_and(|it| it.persistence == Persistence::Temporary)
+}
+
+/// Whether it is a temporary relation of another session, whose contents we cannot see.
+pub fn is_another_sessions(oid: Oid) -> bool {
+    // SAFETY: Accepts any OID.
+    is_temporary(oid)
+        && relation(oid).is_some_and(|it| unsafe { !pg_sys::isTempNamespace(it.schema) })
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -104,28 +104,20 @@ pub struct SequenceOptions {
 }
 
 pub fn sequence_options(oid: Oid) -> Option<SequenceOptions> {
-    sequence_options_as_of(oid, AsOf::Now)
+    sequence_options_as_of(oid, Now)
 }
 
 pub fn sequence_options_as_of(oid: Oid, as_of: AsOf) -> Option<SequenceOptions> {
-    let row: tables::Sequence = match as_of {
-        // SAFETY: This is the cache of pg_sequence by OID.
-        AsOf::Now => unsafe { cached(SysCacheIdentifier::SEQRELID, oid)? },
-        _ => SEQUENCE.get(as_of, oid, |row| *row)?,
-    };
-    Some(SequenceOptions {
-        width: Width::of(row.seqtypid)?,
-        start: row.seqstart,
-        increment: row.seqincrement,
-        min: row.seqmin,
-        max: row.seqmax,
-        cache: row.seqcache,
-        cycles: row.seqcycle,
-    })
+    SEQUENCE.get(as_of, oid, |row| {
+        let Sequence { seqstart: start, seqincrement: increment, seqmin: min, seqmax: max, .. } =
+            *row;
+        let (width, cache, cycles) = (Width::of(row.seqtypid)?, row.seqcache, row.seqcycle);
+        Some(SequenceOptions { width, start, increment, min, max, cache, cycles })
+    })?
 }
 
 pub fn unlogged_sequences() -> Vec<Oid> {
-    tables::CLASS_WHOLE.scan(AsOf::Now, &[], |row| {
+    tables::CLASS_WHOLE.scan(Now, &[], |row| {
         let facts = RelationFacts::of(&row);
         ((facts.kind, facts.persistence) == (Kind::Sequence, Persistence::Unlogged))
             .then_some(row.oid)

@@ -1,13 +1,12 @@
 //! Functions and procedures: `pg_proc`.
 
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, CString, c_char};
 
-use pgrx::pg_sys::SysCacheIdentifier::PROCOID;
-use pgrx::pg_sys::{self, CmdType, NodeTag};
+use pgrx::pg_sys::NodeTag::{T_DeleteStmt, T_InsertStmt, T_MergeStmt, T_SelectStmt, T_UpdateStmt};
+use pgrx::pg_sys::{self, CmdType, Datum};
 
-use super::lookup::with_cached;
-use super::tables::LANGUAGE_WHOLE;
-use crate::pg::{AsOf, Link, Oid, Stage, entry, ffi, field, text};
+use super::tables::{LANGUAGE_WHOLE, PROC, PROSQLBODY, PROSRC};
+use crate::pg::{Link, Now, Oid, Stage, entry, ffi, field, text, wrap_unsafe};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum RoutineKind {
@@ -27,111 +26,90 @@ pub enum Language {
     Other,
 }
 
-#[derive(Clone, Copy)]
+/// It lasts no longer than the current memory context.
 pub struct Routine {
-    oid: Oid,
+    pub name: String,
     pub kind: RoutineKind,
     pub language: Language,
     pub is_volatile: bool,
+    /// Its first argument names a relation or a schema.
+    pub takes_object: bool,
+    /// Its body, or the symbol of a compiled function.
+    pub source: Link<c_char>,
+    /// The tree of one that was written with `BEGIN ATOMIC` or `RETURN`, and so has no source.
+    pub parsed: Link<c_char>,
 }
 
 impl Routine {
     pub fn find(oid: Oid) -> Option<Self> {
-        // SAFETY: This is the cache of pg_proc by OID. The array has `pronargs` elements.
-        let (result, kind, language, volatility, is_handler) = unsafe {
-            with_cached(PROCOID, oid, |tuple| {
-                let row = &*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_proc>(tuple);
-                let arguments = row.proargtypes.values.as_slice(row.pronargs as usize);
-                let is_handler =
-                    row.prorettype == pg_sys::VOIDOID && arguments == [pg_sys::INTERNALOID];
-                (row.prorettype, row.prokind as u8, row.prolang, row.provolatile as u8, is_handler)
-            })?
-        };
-        let kind = match result {
-            pg_sys::TRIGGEROID | pg_sys::EVENT_TRIGGEROID => RoutineKind::Trigger,
-            _ if kind == pg_sys::PROKIND_PROCEDURE || is_handler && runs_do_blocks(oid) => {
-                RoutineKind::Procedure
+        const LANINLINE: u32 = 7;
+        let runs_do_blocks =
+            || !LANGUAGE_WHOLE.scan(Now, &[(LANINLINE, oid)], |_| Some(())).is_empty();
+        PROC.get(Now, oid, |row| {
+            // SAFETY: The array has `pronargs` elements.
+            let arguments = unsafe { row.proargtypes.values.as_slice(row.pronargs as usize) };
+            let kind = match (row.prorettype, arguments) {
+                (pg_sys::TRIGGEROID | pg_sys::EVENT_TRIGGEROID, _) => RoutineKind::Trigger,
+                _ if row.prokind as u8 == pg_sys::PROKIND_PROCEDURE => RoutineKind::Procedure,
+                (pg_sys::VOIDOID, [pg_sys::INTERNALOID]) if runs_do_blocks() => {
+                    RoutineKind::Procedure
+                }
+                _ => RoutineKind::Function,
+            };
+            let language = match row.prolang {
+                ffi::INTERNAL_LANGUAGE | ffi::C_LANGUAGE => Language::Compiled,
+                ffi::SQL_LANGUAGE => Language::Sql,
+                other if other == language_named(c"plpgsql") => Language::PlPgsql,
+                _ => Language::Other,
+            };
+            Self {
+                name: text::from_name(&row.proname),
+                kind,
+                language,
+                is_volatile: row.provolatile as u8 == pg_sys::PROVOLATILE_VOLATILE,
+                takes_object: matches!(
+                    arguments,
+                    [pg_sys::REGCLASSOID | pg_sys::REGNAMESPACEOID, ..]
+                ),
+                source: row.text(PROSRC),
+                parsed: row.text(PROSQLBODY),
             }
-            _ => RoutineKind::Function,
-        };
-        let language = match language {
-            ffi::INTERNAL_LANGUAGE | ffi::C_LANGUAGE => Language::Compiled,
-            ffi::SQL_LANGUAGE => Language::Sql,
-            // SAFETY: Takes a C string.
-            _ if language == unsafe { pg_sys::get_language_oid(c"plpgsql".as_ptr(), true) } => {
-                Language::PlPgsql
-            }
-            _ => Language::Other,
-        };
-        Some(Self { oid, kind, language, is_volatile: volatility == pg_sys::PROVOLATILE_VOLATILE })
-    }
-
-    pub(super) fn source(self) -> Option<String> {
-        // SAFETY: The copy is a C string.
-        self.field(pg_sys::Anum_pg_proc_prosrc).map(|it| unsafe { text::from_server(it) })
-    }
-
-    /// Whether its source has one of these words, in any case and anywhere.
-    pub fn mentions(self, words: &[&str]) -> bool {
-        let is_one =
-            |found: &[u8]| words.iter().any(|word| found.eq_ignore_ascii_case(word.as_bytes()));
-        self.any_word(|found| found.split(|it| b"\"$".contains(it)).any(is_one))
-    }
-
-    /// Whether a word of its source may be the name of a function that is not built in, in any schema.
-    pub fn may_name_added_function(self) -> bool {
-        let is_added = |name: Vec<u8>| {
-            let (name, cache) =
-                ([&name[..], &[0]].concat(), pg_sys::SysCacheIdentifier::PROCNAMEARGSNSP as i32);
-            let unused = pg_sys::Datum::null();
-            // SAFETY: The cache's first key is a name. Its rows are pg_proc's, and are read while they are pinned.
-            unsafe {
-                let all =
-                    pg_sys::SearchSysCacheList(cache, 1, name.as_ptr().into(), unused, unused);
-                let is_added =
-                    (*all).members.as_slice((*all).n_members as usize).iter().any(|&it| {
-                        let row = pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_proc>(
-                            &raw mut (*it).tuple,
-                        );
-                        (*row).oid.to_u32() >= pg_sys::FirstNormalObjectId
-                    });
-                pg_sys::ReleaseCatCacheList(all);
-                is_added
-            }
-        };
-        self.any_word(|word| {
-            let is_plain = word.len() < pg_sys::NAMEDATALEN as usize
-                && word.iter().all(|it| it.is_ascii() && !b"\"$".contains(it));
-            !is_plain || is_added(word.to_ascii_lowercase())
         })
     }
 
     /// Double quotes and dollar signs count as letters.
-    fn any_word(self, test: impl FnMut(&[u8]) -> bool) -> bool {
-        // SAFETY: The copy is a C string.
-        let source =
-            self.field(pg_sys::Anum_pg_proc_prosrc).map(|it| unsafe { CStr::from_ptr(it) });
+    fn words(&self) -> impl Iterator<Item = &[u8]> {
         let is_boundary =
-            |byte: &u8| byte.is_ascii() && !byte.is_ascii_alphanumeric() && !b"_\"$".contains(byte);
-        source
+            |it: &u8| it.is_ascii() && !it.is_ascii_alphanumeric() && !b"_\"$".contains(it);
+        self.source
+            .text()
             .unwrap_or_default()
             .to_bytes()
             .split(is_boundary)
             .filter(|it| !it.is_empty())
-            .any(test)
     }
 
-    /// Whether it was written with `BEGIN ATOMIC` or `RETURN`, and so has no source.
-    pub fn is_stored_parsed(self) -> bool {
-        self.field(pg_sys::Anum_pg_proc_prosqlbody).is_some()
+    /// Whether its source has one of these words, in any case and anywhere.
+    pub fn mentions(&self, words: &[&str]) -> bool {
+        let mut all = self.words().flat_map(|word| word.split(|it| b"\"$".contains(it)));
+        all.any(|found| words.iter().any(|word| found.eq_ignore_ascii_case(word.as_bytes())))
     }
 
-    /// For one in SQL: whether it is all plain `SELECT`s, none of which passes an argument to `function`,
-    /// or to another of that `name`.
-    pub fn only_selects_without(self, function: Oid, name: &str) -> bool {
-        use NodeTag::{T_DeleteStmt, T_InsertStmt, T_MergeStmt, T_SelectStmt, T_UpdateStmt};
-        if let Some(body) = self.field(pg_sys::Anum_pg_proc_prosqlbody) {
-            return !Link(body).to_tree().any(Stage::Analyzed, |node| {
+    /// Whether a word of its source may be the name of a function that is not built in, in any schema.
+    pub fn may_name_added_function(&self) -> bool {
+        self.words().any(|word| {
+            let is_plain = word.len() < pg_sys::NAMEDATALEN as usize
+                && word.iter().all(|it| it.is_ascii() && !b"\"$".contains(it));
+            !is_plain
+                || CString::new(word.to_ascii_lowercase()).is_ok_and(|it| has_added_function(&it))
+        })
+    }
+
+    /// For one in SQL: whether it is all plain `SELECT`s, none of which passes an argument to
+    /// `function`, or to another of that `name`.
+    pub fn only_selects_without(&self, function: Oid, name: &str) -> bool {
+        if self.parsed.text().is_some() {
+            return !self.parsed.to_tree().any(Stage::Analyzed, |node| {
                 node.cast::<pg_sys::Query>().is_some_and(|it| it.commandType != CmdType::CMD_SELECT)
                     || node.cast::<pg_sys::FuncExpr>().is_some_and(|it| it.funcid == function)
             });
@@ -142,38 +120,25 @@ impl Routine {
                 || call.and_then(|it| field!(it.funcname).last_string()).as_deref() == Some(name)
         };
         let selects = |it: &Link| it.tag() == Some(T_SelectStmt) && !it.any(Stage::Raw, does_more);
-        // SAFETY: It is a C string.
-        let parsed = self.field(pg_sys::Anum_pg_proc_prosrc).and_then(|it| unsafe { parse(it) });
-        parsed.is_some_and(|all| {
-            Link(all).items::<pg_sys::RawStmt>().all(|it| selects(field!(it.stmt)))
-        })
-    }
-
-    /// A copy of a field that is stored as `text` is.
-    fn field(self, column: u32) -> Option<*mut c_char> {
-        // SAFETY: This is the cache of pg_proc by OID, and the callers name such fields.
-        unsafe {
-            with_cached(PROCOID, self.oid, |tuple| {
-                let mut is_null = false;
-                let value =
-                    pg_sys::SysCacheGetAttr(PROCOID as i32, tuple, column as i16, &mut is_null);
-                (!is_null).then(|| pg_sys::text_to_cstring(value.cast_mut_ptr()))
-            })?
-        }
+        // The routine's own call will report a syntax error, with its proper context.
+        let source = self.source.text().unwrap_or_default();
+        let parsed = entry::unless(pgrx::PgSqlErrorCode::ERRCODE_SYNTAX_ERROR, || parse(source));
+        parsed.is_some_and(|all| all.items::<pg_sys::RawStmt>().all(|it| selects(field!(it.stmt))))
     }
 }
 
-fn runs_do_blocks(function: Oid) -> bool {
-    const LANINLINE: u32 = 7;
-    !LANGUAGE_WHOLE.scan(AsOf::Now, &[(LANINLINE, function)], |_| Some(())).is_empty()
-}
-
-/// `None` for a syntax error, which the routine's own call will report with its proper context.
-///
-/// # Safety
-/// `source` is a C string.
-unsafe fn parse(source: *const c_char) -> Option<*mut pg_sys::List> {
-    // SAFETY: As the caller promises. The parser holds nothing but memory.
-    let parse = || unsafe { pg_sys::raw_parser(source, pg_sys::RawParseMode::RAW_PARSE_DEFAULT) };
-    entry::unless(pgrx::PgSqlErrorCode::ERRCODE_SYNTAX_ERROR, parse)
+// SAFETY: These take C strings, and the parser holds nothing but memory. The cache's first key is a
+// name. Its rows begin with their OID, and are read while they are pinned.
+wrap_unsafe! {
+    fn language_named(name: &CStr) -> Oid = pg_sys::get_language_oid(name.as_ptr(), true);
+    fn parse(source: &CStr) -> Link<pg_sys::List> =
+        Link(pg_sys::raw_parser(source.as_ptr(), pg_sys::RawParseMode::RAW_PARSE_DEFAULT));
+    fn has_added_function(name: &CStr) -> bool = {
+        let (cache, unused) = (pg_sys::SysCacheIdentifier::PROCNAMEARGSNSP as i32, Datum::null());
+        let all = pg_sys::SearchSysCacheList(cache, 1, name.as_ptr().into(), unused, unused);
+        let mut rows = (*all).members.as_slice((*all).n_members as usize).iter();
+        let found = rows.any(|&it| *pg_sys::heap_tuple_get_struct::<u32>(&raw mut (*it).tuple) >= pg_sys::FirstNormalObjectId);
+        pg_sys::ReleaseCatCacheList(all);
+        found
+    };
 }

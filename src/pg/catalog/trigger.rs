@@ -3,7 +3,7 @@
 use pgrx::pg_sys;
 
 use super::tables::{TRIGGER, TRIGGER_BY_TABLE, TRIGGER_WHOLE};
-use crate::pg::{AsOf, Oid, Routine, session, text};
+use crate::pg::{AsOf, Now, Oid, session, text};
 
 /// When a trigger fires, as the bits of `pg_trigger.tgtype`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -72,69 +72,49 @@ pub struct Trigger {
     /// It is a partition's copy of its parent's.
     pub is_clone: bool,
     pub is_internal: bool,
-    pub foreign_key: Option<ForeignKey>,
-}
-
-/// What a trigger does for a foreign key.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ForeignKey {
-    /// It checks the reference in a new row.
-    Refers { is_deferrable: bool },
-    /// It refuses to change a key that is referred to.
-    IsReferredTo,
-}
-
-impl ForeignKey {
-    fn of(trigger: &pg_sys::FormData_pg_trigger) -> Option<Self> {
-        match trigger.tgfoid.to_u32() {
-            pg_sys::F_RI_FKEY_CHECK_INS | pg_sys::F_RI_FKEY_CHECK_UPD => {
-                Some(Self::Refers { is_deferrable: trigger.tgdeferrable })
-            }
-            pg_sys::F_RI_FKEY_NOACTION_UPD | pg_sys::F_RI_FKEY_RESTRICT_UPD => {
-                Some(Self::IsReferredTo)
-            }
-            _ => None,
-        }
-    }
+    pub is_deferrable: bool,
 }
 
 impl Trigger {
-    /// Its function's body, or the symbol of a compiled function.
-    pub fn source(&self) -> Option<String> {
-        Routine::find(self.function)?.source()
-    }
-}
-
-/// The triggers of a relation, which need not be locked, in firing order.
-pub fn of(relation: Oid) -> Vec<Trigger> {
-    as_of(relation, AsOf::Now)
-}
-
-pub fn as_of(relation: Oid, as_of: AsOf) -> Vec<Trigger> {
-    TRIGGER_BY_TABLE.scan(as_of, &[(pg_sys::Anum_pg_trigger_tgrelid, relation)], |row| {
-        Some(Trigger {
-            oid: row.oid,
-            name: text::from_name(&row.tgname),
-            function: row.tgfoid,
-            firing: Firing(row.tgtype as u32),
-            enabled: Enabled::of(row.tgenabled),
-            // SAFETY: The first field of variable length is never null or packed.
-            columns: unsafe { row.tgattr.values.as_slice(row.tgattr.dim1 as usize) }.to_vec(),
-            // SAFETY: The field is a `bytea` of that many C strings.
-            arguments: row.field(pg_sys::Anum_pg_trigger_tgargs).map_or(Vec::new(), |all| unsafe {
-                let all = pgrx::varlena_to_byte_slice(pg_sys::pg_detoast_datum_packed(
-                    all.cast_mut_ptr(),
-                ));
-                let strings = all.split_inclusive(|&byte| byte == 0).take(row.tgnargs as usize);
-                strings.map(|it| text::from_server(it.as_ptr().cast())).collect()
-            }),
-            is_plain: row.tgconstraint == Oid::INVALID
-                && row.field(pg_sys::Anum_pg_trigger_tgqual).is_none(),
-            is_clone: row.tgparentid != Oid::INVALID,
-            is_internal: row.tgisinternal,
-            foreign_key: ForeignKey::of(&row),
+    /// The triggers of a relation, which need not be locked, in firing order.
+    pub fn all(relation: Oid, as_of: AsOf) -> Vec<Self> {
+        // SAFETY: The first field of variable length is never null or packed. The arguments are a
+        // `bytea` of that many C strings.
+        TRIGGER_BY_TABLE.scan(as_of, &[(pg_sys::Anum_pg_trigger_tgrelid, relation)], |row| unsafe {
+            let arguments = row.field(pg_sys::Anum_pg_trigger_tgargs)?.cast_mut_ptr();
+            let arguments = pgrx::varlena_to_byte_slice(pg_sys::pg_detoast_datum_packed(arguments));
+            let arguments = arguments.split_inclusive(|&byte| byte == 0).take(row.tgnargs as usize);
+            let has_condition = row.field(pg_sys::Anum_pg_trigger_tgqual).is_some();
+            Some(Self {
+                oid: row.oid,
+                name: text::from_name(&row.tgname),
+                function: row.tgfoid,
+                firing: Firing(row.tgtype as u32),
+                enabled: Enabled::of(row.tgenabled),
+                columns: row.tgattr.values.as_slice(row.tgattr.dim1 as usize).to_vec(),
+                arguments: arguments.map(|it| text::from_server(it.as_ptr().cast())).collect(),
+                is_plain: row.tgconstraint == Oid::INVALID && !has_condition,
+                is_clone: row.tgparentid != Oid::INVALID,
+                is_internal: row.tgisinternal,
+                is_deferrable: row.tgdeferrable,
+            })
         })
-    })
+    }
+
+    pub fn fires_before_insert(&self) -> bool {
+        self.firing.includes(Firing::BEFORE_INSERT_ROW)
+    }
+
+    /// Whether it checks a foreign key in a new row.
+    pub fn checks_reference(&self) -> bool {
+        matches!(self.function.to_u32(), pg_sys::F_RI_FKEY_CHECK_INS | pg_sys::F_RI_FKEY_CHECK_UPD)
+    }
+
+    /// Whether it refuses to change a key that is referred to.
+    pub fn guards_key(&self) -> bool {
+        [pg_sys::F_RI_FKEY_NOACTION_UPD, pg_sys::F_RI_FKEY_RESTRICT_UPD]
+            .contains(&self.function.to_u32())
+    }
 }
 
 pub fn table_of(trigger: Oid, as_of: AsOf) -> Option<Oid> {
@@ -143,6 +123,5 @@ pub fn table_of(trigger: Oid, as_of: AsOf) -> Option<Oid> {
 
 /// The tables that have a trigger with this function.
 pub fn tables_calling(function: Oid) -> Vec<Oid> {
-    TRIGGER_WHOLE
-        .scan(AsOf::Now, &[(pg_sys::Anum_pg_trigger_tgfoid, function)], |row| Some(row.tgrelid))
+    TRIGGER_WHOLE.scan(Now, &[(pg_sys::Anum_pg_trigger_tgfoid, function)], |row| Some(row.tgrelid))
 }

@@ -18,28 +18,16 @@ impl Width {
     }
 
     pub(in crate::pg) fn oid(self) -> Oid {
-        match self {
-            Self::Smallint => pg_sys::INT2OID,
-            Self::Integer => pg_sys::INT4OID,
-            Self::Bigint => pg_sys::INT8OID,
-        }
+        [pg_sys::INT2OID, pg_sys::INT4OID, pg_sys::INT8OID][self as usize]
     }
 
     pub fn max_value(self) -> i64 {
-        match self {
-            Self::Smallint => i16::MAX.into(),
-            Self::Integer => i32::MAX.into(),
-            Self::Bigint => i64::MAX,
-        }
+        [i16::MAX.into(), i32::MAX.into(), i64::MAX][self as usize]
     }
 
     /// The name in `pg_catalog`.
     pub fn type_name(self) -> &'static str {
-        match self {
-            Self::Smallint => "int2",
-            Self::Integer => "int4",
-            Self::Bigint => "int8",
-        }
+        ["int2", "int4", "int8"][self as usize]
     }
 
     pub fn serial_name(self) -> &'static str {

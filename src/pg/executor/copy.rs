@@ -6,7 +6,6 @@ use std::ptr::NonNull;
 
 use super::failure::running_copy;
 use super::row;
-use crate::pg::storage::lock::RelationLock;
 use crate::pg::{
     Call, Firing, IdColumn, Lock, Oid, Relation, ResourceOwner, Writer, bare, compat, wrap_unsafe,
 };
@@ -47,14 +46,14 @@ impl Mask {
     /// For a partition whose only BEFORE INSERT trigger calls `function`. The caller keeps it from
     /// being dropped, by a lock on its parent. It gets no lasting lock, since no row may go there.
     pub fn of_partition(partition: Oid, function: Oid) -> Option<Self> {
-        let _lock = RelationLock::try_acquire(partition, Lock::AccessShare)?;
+        let relation = Relation::seize(partition, Lock::AccessShare)?;
         // SAFETY: The relation is open, and no catalog is read meanwhile.
-        let is_alone = Relation::reopen(partition).is_some_and(|it| unsafe {
-            let triggers = row::triggers(it.data().trigdesc).iter();
+        let is_alone = unsafe {
+            let triggers = row::triggers(relation.data().trigdesc).iter();
             let mut before =
                 triggers.filter(|it| Firing(it.tgtype as u32).includes(Firing::BEFORE_INSERT_ROW));
             before.clone().next().is_some() && before.all(|it| it.tgfoid == function)
-        });
+        };
         is_alone.then(|| Self::new(partition, None, true))?
     }
 

@@ -18,7 +18,11 @@ pub struct IdColumn {
 impl IdColumn {
     pub fn new(relation: &Relation, number: i16) -> Option<Self> {
         let mut end = Some(0usize);
-        for attribute in relation.attributes() {
+        let columns = relation.data().rd_att;
+        // SAFETY: The indexes are in range, and nothing here reads the catalog.
+        let attributes =
+            unsafe { (0..(*columns).natts as usize).map(|it| *compat::attribute(columns, it)) };
+        for attribute in attributes {
             let alignment = match attribute.attalign as u8 {
                 pg_sys::TYPALIGN_DOUBLE => pg_sys::ALIGNOF_DOUBLE,
                 pg_sys::TYPALIGN_INT => pg_sys::ALIGNOF_INT,
@@ -42,7 +46,6 @@ impl IdColumn {
     ///
     /// # Safety
     /// Both descriptors are valid, and this is a column of `own`.
-    #[inline]
     pub(super) unsafe fn translate(
         self,
         own: pg_sys::TupleDesc,
@@ -63,7 +66,6 @@ impl IdColumn {
 
     /// # Safety
     /// `slot` holds a row that has this column.
-    #[inline]
     pub(in crate::pg) unsafe fn read(self, slot: *mut TupleTableSlot) -> Option<i64> {
         // SAFETY: The first `tts_nvalid` values are there.
         unsafe {
@@ -76,7 +78,6 @@ impl IdColumn {
 
     /// # Safety
     /// The slot's arrays hold this column.
-    #[inline]
     pub(super) unsafe fn read_decoded(self, slot: *mut TupleTableSlot) -> Option<i64> {
         // SAFETY: As the caller promises.
         unsafe {
@@ -87,7 +88,6 @@ impl IdColumn {
 
     /// # Safety
     /// The slot's arrays hold this column, and are all there is of the row.
-    #[inline]
     pub(super) unsafe fn write(self, slot: *mut TupleTableSlot, id: i64) {
         // SAFETY: As the caller promises.
         unsafe {

@@ -53,6 +53,16 @@ pub enum Callee {
     Added(Oid),
 }
 
+/// Why a routine should tell of its calls.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Interest {
+    None,
+    /// It may change the insert ids. So it has to run to its end in one call, also if it returns a set.
+    InsertIds,
+    /// It makes a table, or those of a schema, into another extension's.
+    Conversion,
+}
+
 /// Something that has been created or altered, or is about to be dropped.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Object {
@@ -100,10 +110,11 @@ pub struct Hooks {
     /// What is cached about one relation, or about all, is out of date.
     pub relation_changed: fn(Option<Oid>),
     pub functions_changed: fn(),
-    /// Whether a routine should tell of its calls. Others may all the same.
-    pub wants_routine: fn(Oid) -> bool,
-    /// Returns whether it has to run to its end in one call, also if it returns a set.
-    pub routine_starts: fn(Oid) -> bool,
+    pub interest_in: fn(Oid) -> Interest,
+    /// A routine that we have no interest in may tell of its calls all the same.
+    pub routine_starts: fn(Oid) -> Interest,
+    /// Gets the tables of a conversion, and has to make its call.
+    pub convert: fn(Vec<Oid>, &mut dyn FnMut()) -> Result<()>,
     /// It has returned or failed. This must not fail itself.
     pub routine_ends: fn(),
 }
@@ -130,7 +141,6 @@ struct Chain {
 // SAFETY: All zeroes is `None` for a pointer to a function.
 static CHAIN: LocalCell<Chain> = LocalCell::new(unsafe { std::mem::zeroed() });
 
-#[inline]
 fn chain() -> Chain {
     CHAIN.get()
 }
@@ -167,7 +177,6 @@ fn leave_to_context<T>(value: T) -> *mut Option<T> {
 ///
 /// # Safety
 /// As for [`failure::watch`].
-#[inline]
 unsafe fn watch<H: Hooked>(body: impl FnOnce()) {
     // SAFETY: As the caller promises.
     unsafe { failure::watch(((H::HOOKS.innermost)(), H::HOOKS.failing), body) }

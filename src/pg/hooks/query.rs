@@ -72,7 +72,6 @@ pub(super) unsafe extern "C-unwind" fn executor_run<H: Hooked>(
 
 /// # Safety
 /// The query is the executor's, and no frame has anything to drop.
-#[inline]
 unsafe fn around<H: Hooked>(query: *mut pg_sys::QueryDesc, part: impl FnOnce()) {
     // SAFETY: As the caller promises.
     unsafe { if Execution::new(query).may_store() { watch::<H>(part) } else { part() } }

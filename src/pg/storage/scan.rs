@@ -5,7 +5,7 @@ use std::ptr;
 use pgrx::pg_sys::ScanDirection::{BackwardScanDirection, ForwardScanDirection};
 use pgrx::pg_sys::{self, TupleTableSlot};
 
-use crate::pg::{IdColumn, Lock, Relation, compat, session};
+use crate::pg::{IdColumn, Lock, Relation, catalog, compat, session};
 
 #[derive(Clone, Copy)]
 pub enum Rows {
@@ -23,10 +23,8 @@ pub enum Rows {
 /// may pass the new version too early and reach the old one too late. Such a row is committed by
 /// then, so an ordinary snapshot that is taken afterwards finds it.
 pub fn highest_id(table: &Relation, column: IdColumn, rows: Rows) -> Option<i64> {
-    let index = table
-        .indexes_led_by(column.number)
-        .filter(|index| index.sorts_by(column.number))
-        .find_map(|index| Relation::try_visit(index.oid, Lock::AccessShare));
+    let mut indexes = catalog::column::sorted_indexes(table.oid(), column.number);
+    let index = indexes.find_map(|it| Relation::try_visit(it, Lock::AccessShare));
     let snapshot_type = pg_sys::SnapshotType::SNAPSHOT_DIRTY;
     // SAFETY: The snapshots and the slot outlive the scans. Registering a snapshot makes a private
     // copy, which is ours to change.

@@ -230,7 +230,6 @@ impl Pinned {
         }
     }
 
-    #[inline]
     pub fn lock(&mut self) -> Page<'_> {
         // SAFETY: We hold a pin, and the borrow rules out a second lock. A sequence's page holds
         // one tuple, as item 1.

@@ -3,6 +3,9 @@
 //! `#[pg_extern]` would generate SQL that we keep by hand, and accepts only ASCII text outside
 //! UTF-8 databases. The accessors here trust the signatures in `sql/`, as any C function does.
 
+use std::ffi::CStr;
+use std::{mem, ptr};
+
 use pgrx::pg_sys::{self, Datum};
 
 use crate::error::{Error, Result};
@@ -37,7 +40,6 @@ pub struct Call(pub(in crate::pg) pg_sys::FunctionCallInfo);
 impl Call {
     /// # Safety
     /// `fcinfo` comes from the function manager, and the caller has nothing to drop.
-    #[inline]
     pub unsafe fn dispatch(
         fcinfo: pg_sys::FunctionCallInfo,
         function: impl FnOnce(&Self) -> Result<Value>,
@@ -155,5 +157,16 @@ impl From<i64> for Value {
 impl<T: Into<Value>> From<Option<T>> for Value {
     fn from(value: Option<T>) -> Self {
         value.map_or(Self(None), Into::into)
+    }
+}
+
+/// Calls a library's function that takes and returns nothing. Returns false if it has none such.
+pub fn call_by_name(library: &CStr, function: &CStr) -> bool {
+    let (library, function) = (library.as_ptr(), function.as_ptr());
+    // SAFETY: Takes C strings. Callers name functions of that type.
+    unsafe {
+        let found = pg_sys::load_external_function(library, function, false, ptr::null_mut());
+        let found: Option<unsafe extern "C" fn()> = mem::transmute(found);
+        found.map(|function| pg_sys::ffi::pg_guard_ffi_boundary(|| function())).is_some()
     }
 }

@@ -14,9 +14,10 @@ use std::ops::Deref;
 use std::ptr::NonNull;
 use std::{iter, mem, ptr};
 
+use pgrx::PgMemoryContexts;
 use pgrx::PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
-use pgrx::pg_sys::HASHACTION::{self, HASH_ENTER, HASH_FIND};
-use pgrx::{PgMemoryContexts, pg_sys};
+use pgrx::pg_sys::HASHACTION::{HASH_ENTER, HASH_FIND};
+use pgrx::pg_sys::{self, HASHACTION};
 
 use crate::error::{Error, Result};
 use crate::pg::{

@@ -3,7 +3,6 @@
 pub mod call;
 pub mod entry;
 pub mod guc;
-pub mod intercept;
 pub mod lastval;
 pub mod local;
 pub(super) mod memory;

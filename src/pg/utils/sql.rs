@@ -7,7 +7,7 @@ use pgrx::pg_sys::{self, CmdType};
 use scopeguard::defer;
 
 use crate::pg::nodes::utility::AlterTable;
-use crate::pg::{Class, Link, LocalCell, Oid, bare, catalog, nodes, text};
+use crate::pg::{Link, LocalCell, Oid, bare, catalog, nodes, text};
 
 static RUNNING: LocalCell<*const c_char> = LocalCell::new(ptr::null());
 
@@ -103,7 +103,7 @@ pub fn literal(text: &str) -> String {
 }
 
 pub fn qualified(schema: Oid, name: &str) -> String {
-    let schema = catalog::name(Class::Schema, schema).unwrap_or_default();
+    let schema = catalog::schema_name(schema).unwrap_or_default();
     format!("{}.{}", identifier(&schema), identifier(name))
 }
 
@@ -114,8 +114,10 @@ pub fn relation(oid: Oid) -> String {
 }
 
 pub fn function(oid: Oid) -> String {
-    qualified(
-        catalog::schema_of_function(oid),
-        &catalog::name(Class::Function, oid).unwrap_or_default(),
-    )
+    qualified(catalog::schema_of_function(oid), &catalog::function_name(oid).unwrap_or_default())
+}
+
+/// The beginning of a statement that alters a column.
+pub fn alter_column(table: Oid, column: &str) -> String {
+    format!("ALTER TABLE {} ALTER {}", relation(table), identifier(column))
 }
