@@ -15,7 +15,7 @@ fn set_last_insert_id(call: &Call) -> Result<Option<i64>> {
     check_own_session()?;
     let id = call.bigint(0);
     insert_id::set_last(id.unwrap_or(0));
-    frames::note_argument(id.or(Some(0)));
+    frames::note_insert_id(id.or(Some(0)));
     Ok(id)
 }
 

@@ -100,17 +100,16 @@ pub fn other_user_among(
         Class::FUNCTION => catalog::dependents(it.class, it.oid, as_of).iter().any(is_default),
         class => class == Class::TYPE && !it.is_owned,
     };
-    if let Some(user) =
-        catalog::dependents(Class::RELATION, sequence, as_of).into_iter().find(supplies_default)
-    {
+    let dependents = catalog::dependents(Class::RELATION, sequence, as_of);
+    if let Some(user) = dependents.into_iter().find(supplies_default) {
         return Some(catalog::describe(user.class, user.oid, 0));
     }
     let members = FxHashSet::from_iter(members(root));
-    (catalog::columns_using(sequence, as_of).chain(suspects))
-        .find(|&(table, number)| {
-            !members.contains(&table) || catalog::column_number(table, column) != number
-        })
-        .map(|(table, number)| catalog::describe(Class::RELATION, table, number.into()))
+    let is_own =
+        |table, number| members.contains(&table) && catalog::column_number(table, column) == number;
+    let (table, number) =
+        catalog::columns_using(sequence, as_of).chain(suspects).find(|it| !is_own(it.0, it.1))?;
+    Some(catalog::describe(Class::RELATION, table, number.into()))
 }
 
 /// What a row may meet on its way into a table, wherever that routes it.

@@ -105,11 +105,8 @@ impl Table {
     #[inline(always)]
     fn look_up(oid: Oid) -> Lookup {
         CACHE.get_or_load(oid, || {
-            let (Some(relation), Some(extension)) = (Relation::reopen(oid), Extension::get())
-            else {
-                return Lookup::Plain;
-            };
-            let ours = extension.triggers_on(oid, Now);
+            let Some(relation) = Relation::reopen(oid) else { return Lookup::Plain };
+            let ours = Extension::get().map_or(Vec::new(), |it| it.triggers_on(oid, Now));
             match Self::load(&relation, &ours) {
                 Some(table) => Lookup::Managed(Rc::new(table)),
                 None if ours.is_empty() || citus::may_be_shard(oid) => Lookup::Plain,

@@ -84,16 +84,12 @@ pub fn prepare_commit(is_final: bool) -> Result<()> {
         if !is_final {
             Counter::settle_truncation(&table, false)?;
         }
-        let Some(sequence) = pending_on(table.sequence).and_then(|it| Sequence::find(it.sequence))
-        else {
-            give_up(table.sequence);
-            continue;
-        };
-        sequence.file.pin();
-        for restart in RESTARTS.borrow_mut().iter_mut().filter(|it| it.sequence.oid == sequence.oid)
-        {
-            restart.sequence = Rc::clone(&sequence);
-        }
+        let found = pending_on(table.sequence).and_then(|it| Sequence::find(it.sequence));
+        found.as_ref().inspect(|it| drop(it.file.pin()));
+        RESTARTS.borrow_mut().retain_mut(|it| {
+            it.sequence.oid != table.sequence
+                || found.clone().map(|new| it.sequence = new).is_some()
+        });
     }
     Ok(())
 }

@@ -64,8 +64,7 @@ impl FormerCounter {
         let Object::Relation(sequence) = object else { return None };
         let owner = citus::is_loaded().then(|| catalog::owner(sequence, before))??;
         let key = || family::column_named_by(&extension.triggers_on(owner.table, before));
-        let is_temporary = catalog::is_temporary(sequence);
-        if !owner.is_identity || is_temporary || key() != Some(owner.column) {
+        if !owner.is_identity || catalog::is_temporary(sequence) || key() != Some(owner.column) {
             return None;
         }
         let place = catalog::place(owner.table, before)?;

@@ -8,7 +8,8 @@ use crate::neighbours::{self, citus};
 use crate::pg::executor::copy::caller;
 use crate::pg::hooks::Verdict;
 use crate::pg::nodes::utility::CopyFrom;
-use crate::pg::{Call, Column, Now, Relation, Value, catalog, relay, sql, sql_functions};
+use crate::pg::relay::copied_rows;
+use crate::pg::{Call, Column, Now, Relation, catalog, relay, sql, sql_functions};
 use crate::statement::frames::Origin;
 use crate::statement::{copy, frames};
 
@@ -36,8 +37,7 @@ pub fn before(statement: &mut CopyFrom, extension: &Extension) -> Result<Verdict
 /// Another extension would read the input itself, and route each row before we could see it.
 fn run_as_insert(statement: &CopyFrom, table: &Table, extension: &Extension) -> Result<u64> {
     table.check_node()?;
-    let relation =
-        Relation::reopen(table.oid).ok_or(Error::NoSuchRelation { oid: table.oid.to_u32() })?;
+    let relation = Relation::reopen(table.oid).ok_or(Error::InternalFunction)?;
     // An insert would treat these otherwise than COPY does.
     let refuse = |what| Err(Error::NotOnDistributed { table: table.name(), what });
     if statement.has_option(c"on_error") {
@@ -49,9 +49,8 @@ fn run_as_insert(statement: &CopyFrom, table: &Table, extension: &Extension) -> 
     }
     let mut columns = statement.columns();
     if columns.is_empty() {
-        columns.extend(
-            Column::all(table.oid, Now).into_iter().filter(|it| !it.is_computed).map(|it| it.name),
-        );
+        let stored = Column::all(table.oid, Now).into_iter().filter(|it| !it.is_computed);
+        columns.extend(stored.map(|it| it.name));
     }
     let columns = columns.iter().map(|name| sql::identifier(name)).collect::<Vec<_>>().join(", ");
     let function = sql::function(extension.routing.ok_or(Error::NeedsUpdate)?.copied_rows);
@@ -64,10 +63,6 @@ fn run_as_insert(statement: &CopyFrom, table: &Table, extension: &Extension) -> 
         "INSERT INTO {name} ({columns}) OVERRIDING SYSTEM VALUE SELECT {columns} FROM ({rows}) AS {alias}"
     );
     citus::unanalyzed(|| relay::run(statement, &relation, &insert))
-}
-
-fn copied_rows(call: &Call) -> Result<Value> {
-    relay::next_row(call)
 }
 
 fn copied_row(call: &Call) -> Result<bool> {

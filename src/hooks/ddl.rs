@@ -53,14 +53,8 @@ pub fn begin(extension: Extension, is_step: bool) -> bool {
 fn push(extension: Extension, is_heeded: bool) {
     let (subtransaction, depth) = (session::subtransaction(), insert_id::depth());
     let (began, found) = (Moment::now(), Found::default());
-    RUNNING.borrow_mut().push(Statement {
-        subtransaction,
-        depth,
-        began,
-        is_heeded,
-        extension,
-        found,
-    });
+    let statement = Statement { subtransaction, depth, began, is_heeded, extension, found };
+    RUNNING.borrow_mut().push(statement);
 }
 
 /// Runs `body`, and leaves whatever its DDL does to the caller.

@@ -8,14 +8,14 @@ use autoinc_rules::Source;
 use crate::catalog::{Extension, Table};
 use crate::error::{Error, Result};
 use crate::neighbours::citus;
-use crate::pg::hooks::AfterPlanning;
-use crate::pg::nodes::plant::{Constant, Planted};
+use crate::pg::hooks::PlanChanges;
+use crate::pg::nodes::plant::{Constant, Plan, Planted};
 use crate::pg::{
     Call, Command, Execution, IdColumn, Lock, Oid, Query, Relation, RowCount, TriggerCall, catalog,
     lastval, sql_functions,
 };
 use crate::settings;
-use crate::statement::write::Write;
+use crate::statement::write::{SharedWrite, Write};
 use crate::statement::{frames, insert_id};
 
 sql_functions!(routed_row, routed_result);
@@ -35,73 +35,52 @@ pub fn find_target(oid: Oid) -> Result<Option<Rc<Table>>> {
 /// For any query, on a server that has Citus. `prepare` is for one that may write.
 pub fn plan(
     query: &mut Query,
-    prepare: fn(&mut Query) -> Result<Option<AfterPlanning>>,
-) -> Result<Option<AfterPlanning>> {
-    let Some(extension) = Extension::get() else { return Ok(None) };
+    prepare: fn(&mut Query) -> Result<PlanChanges>,
+) -> Result<PlanChanges> {
+    let Some(extension) = Extension::get() else { return Ok(Vec::new()) };
     // Citus itself evaluates a VALUES list on the coordinator.
     let is_values = query.inserts() && query.own_rows().is_some();
     let ids = if is_values { Vec::new() } else { insert_ids_in(query, &extension)? };
-    let original = (!ids.is_empty()).then(|| query.fix_calls(&ids));
-    let prepared = prepare(query)?;
-    let mut numbering = None;
+    let remember = (!ids.is_empty()).then(|| query.fix_calls(&ids));
+    let mut changes = prepare(query)?;
     if let Some(call) = extension.routing.and_then(|it| query.take_offset_call(it.row)) {
         let position = query.result_position(&Table::require(call.table)?.column_name);
-        numbering = Some((position.ok_or(Error::UnknownLayout { what: "Citus's query" })?, call));
+        let position = position.ok_or(Error::UnknownLayout { what: "Citus's query" })?;
+        changes.push(Box::new(move |plan| plan.pass_through(position, call)));
     }
+    changes.extend(remember);
     // Citus runs a `WITH` query as a statement of its own, which then has to tell the driver's id.
-    let is_with_insert = query.is_with_query() && query.inserts();
-    if prepared.is_none() && numbering.is_none() && original.is_none() && !is_with_insert {
-        return Ok(None);
+    if query.is_with_query() && query.inserts() {
+        changes.push(Box::new(Plan::mark_as_sent));
     }
-    Ok(Some(Box::new(move |plan| {
-        if let Some(finish) = prepared {
-            finish(plan);
-        }
-        if let Some((position, call)) = numbering {
-            plan.pass_through(position, call);
-        }
-        if let Some(original) = original {
-            plan.remember(original);
-        }
-        if is_with_insert {
-            plan.mark_as_sent();
-        }
-    })))
+    Ok(changes)
 }
 
 /// `is_top` unless the query is in a `WITH` list.
-pub fn prepare(
-    query: &mut Query,
-    command: Command,
-    table: &Table,
-    is_top: bool,
-) -> Result<Option<AfterPlanning>> {
+pub fn prepare(query: &mut Query, table: &Table, is_top: bool) -> Result<PlanChanges> {
     // A trigger on the shard may give the row another id, as an upsert may drop it.
     let meets_trigger = query.inserts() && table.shape().has_users_before_trigger;
     let changes_id = query.changes(table.column) || meets_trigger;
     let is_upsert = query.has_on_conflict() || meets_trigger;
     if !changes_id && !query.inserts() {
-        return Ok(None);
+        return Ok(Vec::new());
     }
     table.check_node()?;
     let refuse = |what| Err(Error::NotOnDistributed { table: table.name(), what });
     let routing = Extension::get().and_then(|it| it.routing).ok_or(Error::NeedsUpdate)?;
-    match command {
-        Command::Merge => return refuse("a MERGE that inserts rows or changes ids"),
+    match query.write().map(|it| it.0) {
+        Some(Command::Merge) => return refuse("a MERGE that inserts rows or changes ids"),
         _ if changes_id && !is_top => return refuse("a WITH query that may change ids"),
-        Command::Insert => {
+        Some(Command::Insert) => {
             let count = Constant::Bigint(query.row_count().encode());
             let arguments = [Constant::Table(table.oid), count, Constant::Boolean(is_upsert)];
             query.pass_through(table.column, Planted(routing.row, &arguments));
         }
-        Command::Update => {}
+        _ => {}
     }
-    if !is_top || !(changes_id || is_upsert) {
-        return Ok(None);
-    }
-    let extra = query.return_also(table.column);
     let arguments = [Constant::Table(table.oid), Constant::Boolean(changes_id)];
-    Ok(Some(Box::new(move |plan| plan.divert_result(extra, Planted(routing.result, &arguments)))))
+    let divert = || query.divert_ids(table.column, routing.result, arguments);
+    Ok((is_top && (changes_id || is_upsert)).then(divert).into_iter().collect())
 }
 
 /// A cascade changes a shard's rows without a word to the coordinator, so it must not change ids.
@@ -126,10 +105,8 @@ fn insert_ids_in(query: &Query, extension: &Extension) -> Result<Vec<(Oid, i64)>
     let lastval = settings::emulates().then_some(lastval::FUNCTION);
     let ours = [Some(extension.last_insert_id), extension.mysql_insert_id, lastval];
     functions.retain(|&function| ours.contains(&Some(function)));
-    if functions.is_empty()
-        || !tables.into_iter().any(citus::is_distributed)
-        || citus::is_internal_session()
-    {
+    let is_sent = !functions.is_empty() && tables.into_iter().any(citus::is_distributed);
+    if !is_sent || citus::is_internal_session() {
         return Ok(Vec::new());
     }
     let value = |function| match function {
@@ -159,11 +136,11 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
     let Some(routing) = Extension::get().and_then(|it| it.routing) else { return Ok(()) };
     if let Some((table, count)) = execution.plan().planted(routing.row) {
         let source = || frames::source(RowCount::decode(count), || execution.unnested_rows());
-        write_to(table, Command::Insert, source)?;
+        write_to(table, true, source)?;
     }
     if let Some((table, 1..)) = execution.plan().planted(routing.result) {
         citus::coordinate_transaction()?;
-        write_to(table, Command::Update, || Source::Load)?.exclude_others()?;
+        write_to(table, false, || Source::Load)?.borrow_mut().exclude_others()?;
     }
     if execution.may_store() {
         frames::secure_writes();
@@ -171,15 +148,9 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
     Ok(())
 }
 
-fn write_to(table: Oid, command: Command, source: impl FnOnce() -> Source) -> Result<Rc<Write>> {
-    match frames::innermost_write(|write| write.table.oid == table)? {
-        Some(write) => Ok(write),
-        None => Ok(frames::add(Write::routed(
-            Table::require(table)?,
-            source(),
-            command == Command::Insert,
-        ))),
-    }
+fn write_to(table: Oid, inserts: bool, source: impl FnOnce() -> Source) -> Result<SharedWrite> {
+    let add = || Ok(frames::add(Write::routed(Table::require(table)?, source(), inserts)));
+    frames::innermost_write(|write| write.table.oid == table)?.map_or_else(add, Ok)
 }
 
 fn routed_row(call: &Call) -> Result<i64> {
@@ -197,13 +168,14 @@ fn routed_row(call: &Call) -> Result<i64> {
         return Ok(call.integer(0, Table::require(table)?.column.width).unwrap_or(0));
     }
     let source = || frames::source(RowCount::decode(call.bigint(2).unwrap_or(0)), || None);
-    let write = write_to(table, Command::Insert, source)?;
-    write.route(call.integer(0, write.table.column.width), call.boolean(3) == Some(true))
+    let write = write_to(table, true, source)?;
+    let given = call.integer(0, write.borrow().table.column.width);
+    write.borrow_mut().route(given, call.boolean(3) == Some(true))
 }
 
 fn routed_result(call: &Call) -> Result<bool> {
     let table = call.oid(1).filter(|_| call.is_planted()).ok_or(Error::InternalFunction)?;
-    let write = write_to(table, Command::Update, || Source::Load)?;
-    call.integer(0, write.table.column.width).map_or(Ok(()), |id| write.confirm(id))?;
-    Ok(true)
+    let write = write_to(table, false, || Source::Load)?;
+    let id = call.integer(0, write.borrow().table.column.width);
+    id.map_or(Ok(()), |id| write.borrow_mut().confirm(id)).map(|()| true)
 }

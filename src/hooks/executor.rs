@@ -44,7 +44,7 @@ pub fn started(execution: Execution<'_>) -> Result<()> {
     if execution.may_store() {
         let inserts = execution.command() == Some(Command::Insert);
         if !inserts && execution.writers().any(|it| it.may_insert()) {
-            frames::note_inserts();
+            frames::note_insert_id(None);
         }
         if is_managed {
             frames::listen(execution);
@@ -60,7 +60,7 @@ pub fn compiling(callee: Callee) -> Result<()> {
         Callee::Lastval => insert_id::define_lastval()?,
         Callee::Added(function) => match Extension::get() {
             Some(ours) if function == ours.copied_row => copy::lift(false),
-            Some(ours) if function == ours.set_last_insert_id => frames::note_argument(None),
+            Some(ours) if function == ours.set_last_insert_id => frames::note_insert_id(None),
             _ => {}
         },
     }

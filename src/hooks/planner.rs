@@ -4,26 +4,25 @@ use super::distributed;
 use crate::error::Result;
 use crate::neighbours::citus;
 use crate::pg::Query;
-use crate::pg::hooks::AfterPlanning;
+use crate::pg::hooks::PlanChanges;
 
-pub fn plan(query: &mut Query) -> Result<Option<AfterPlanning>> {
+pub fn plan(query: &mut Query) -> Result<PlanChanges> {
     if citus::is_loaded() { distributed::plan(query, prepare_all) } else { prepare_all(query) }
 }
 
-fn prepare_all(query: &mut Query) -> Result<Option<AfterPlanning>> {
+fn prepare_all(query: &mut Query) -> Result<PlanChanges> {
     query.writable_with().try_for_each(|with| prepare(with, false).map(drop))?;
     prepare(query, true)
 }
 
-fn prepare(query: &mut Query, is_top: bool) -> Result<Option<AfterPlanning>> {
-    let Some((command, target)) = query.write() else { return Ok(None) };
-    let Some(table) = distributed::find_target(target)?.filter(|table| table.is_active()) else {
-        return Ok(None);
-    };
-    query.drop_default(table.column, table.sequence);
-    if table.is_distributed {
-        return distributed::prepare(query, command, &table, is_top);
+fn prepare(query: &mut Query, is_top: bool) -> Result<PlanChanges> {
+    let table = query.write().map(|it| distributed::find_target(it.1)).transpose()?;
+    if let Some(table) = table.flatten().filter(|table| table.is_active()) {
+        query.drop_default(table.column, table.sequence);
+        if table.is_distributed {
+            return distributed::prepare(query, &table, is_top);
+        }
+        query.note_row_count();
     }
-    query.note_row_count();
-    Ok(None)
+    Ok(Vec::new())
 }

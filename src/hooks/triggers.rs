@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use autoinc_rules::Source;
 
+use self::begin_row as row_written;
 use super::{distributed, truncate};
 use crate::catalog::{Role, Table};
 use crate::error::{Error, Result};
@@ -36,7 +37,7 @@ fn assign_id(call: &Call) -> Result<Value> {
     let assigned = tap::pass_on(&trigger, given).unwrap_or_else(|| {
         copy::lift_masks();
         match frames::find_write(|it| it.table.root == table.root && it.expects_row()) {
-            Some(write) => write.reaches_trigger(given),
+            Some(write) => write.borrow_mut().reaches_trigger(given),
             None => on_its_own(&table, |write| write.reaches_trigger(given)),
         }
     })?;
@@ -54,9 +55,9 @@ fn follow_update(call: &Call) -> Result<()> {
 }
 
 /// Treats one row as a statement.
-fn on_its_own<T>(table: &Rc<Table>, row: impl FnOnce(&Write) -> Result<T>) -> Result<T> {
-    let write = Write::new(Rc::clone(table), Source::Values { rows: 1 }, false);
-    let result = row(&write)?;
+fn on_its_own<T>(table: &Rc<Table>, row: impl FnOnce(&mut Write) -> Result<T>) -> Result<T> {
+    let mut write = Write::new(Rc::clone(table), Source::Values { rows: 1 }, false);
+    let result = row(&mut write)?;
     write.end().map(|_| result)
 }
 
@@ -64,11 +65,7 @@ fn reset_counter(call: &Call) -> Result<()> {
     fired_as(call, Role::Reset)?.1.map_or(Ok(()), |table| truncate::fired(&table))
 }
 
-/// 0.1.0's script declares this function and the next, so their symbols have to stay.
+/// 0.1.0's script declares this function under two names, so their symbols have to stay.
 fn begin_row(_: &Call) -> Result<()> {
     Err(Error::InternalFunction)
-}
-
-fn row_written(call: &Call) -> Result<()> {
-    begin_row(call)
 }

@@ -92,17 +92,16 @@ pub const F_DUMP_SEQUENCE: u32 =
     cfg_select! { feature = "pg18" => pg_sys::F_PG_GET_SEQUENCE_DATA, _ => 0 };
 
 /// # Safety
-/// `descriptor` is valid and has more than `index` attributes.
-pub unsafe fn attribute(descriptor: pg_sys::TupleDesc, index: usize) -> *mut FormData_pg_attribute {
+/// `all` is valid.
+pub unsafe fn attributes(all: pg_sys::TupleDesc) -> *mut [FormData_pg_attribute] {
     // SAFETY: The attributes follow the header, in 18 after their compact copies.
     unsafe {
+        let count = (*all).natts as usize;
         let first = cfg_select! {
-            feature = "pg18" => (&raw mut (*descriptor).compact_attrs)
-                .cast::<pg_sys::CompactAttribute>()
-                .add((*descriptor).natts as usize),
-            _ => &raw mut (*descriptor).attrs,
+            feature = "pg18" => (&raw mut (*all).compact_attrs).cast::<pg_sys::CompactAttribute>().add(count),
+            _ => &raw mut (*all).attrs,
         };
-        first.cast::<FormData_pg_attribute>().add(index)
+        std::ptr::slice_from_raw_parts_mut(first.cast(), count)
     }
 }
 

@@ -65,9 +65,8 @@ pub(super) fn lock_out_writers_unasked(table: Oid) -> Result<()> {
     };
     for _ in 0..TRIES {
         let wanted = family::members(table).into_iter().flat_map(locks_for);
-        if let Some(all) =
-            wanted.map(|(oid, lock)| Relation::seize(oid, lock)).collect::<Option<Vec<_>>>()
-        {
+        let locks: Option<Vec<_>> = wanted.map(|(oid, lock)| Relation::seize(oid, lock)).collect();
+        if let Some(all) = locks {
             all.into_iter().for_each(Relation::keep_lock);
             return Ok(());
         }

@@ -37,11 +37,8 @@ fn draw_from_family(table: &Table, former: Option<Oid>) {
     let (roots, own) = (default_in(table.root), default_in(table.oid));
     let alter =
         |action| sql::step!("{} {action}", sql::alter_column(table.oid, &table.column_name));
-    let sequences = || {
-        catalog::owned_sequences(table.oid, Now)
-            .into_iter()
-            .filter(|it| it.0 == table.column.number)
-    };
+    let owned = || catalog::owned_sequences(table.oid, Now).into_iter();
+    let sequences = || owned().filter(|it| it.0 == table.column.number);
     if own.is_none() && sequences().count() > 0 {
         alter("DROP IDENTITY");
     }

@@ -56,14 +56,9 @@ pub fn reconcile(table: Oid, began: Moment, notes: Notes, extension: &Extension)
     let former = was.as_ref().and_then(|it| it.key.as_ref());
     let has_joined =
         now.parents.iter().any(|it| was.as_ref().is_none_or(|was| !was.parents.contains(it)));
-    let is_counted_above = |key: &Key| {
-        now.parents
-            .iter()
-            .filter_map(|&it| family::root_of(it))
-            .any(|it| it.column == key.column.name)
-    };
+    let roots_above = || now.parents.iter().filter_map(|&it| family::root_of(it));
     match (&was, former) {
-        (_, Some(key)) if has_joined && is_counted_above(key) => {
+        (_, Some(key)) if has_joined && roots_above().any(|it| it.column == key.column.name) => {
             triggers::drop_all(table);
             members::admit(table, Some(key.sequence))?;
         }
@@ -84,10 +79,10 @@ pub fn reconcile(table: Oid, began: Moment, notes: Notes, extension: &Extension)
     }
 
     // A column that it has from a managed parent draws from that one's counter.
-    let inherited = family::root_of(table)
-        .map(|it| it.column)
-        .filter(|_| was.is_none() && !now.parents.is_empty());
-    for column in notes.declared.iter().filter(|&it| Some(it) != inherited.as_ref()) {
+    let inherited = family::root_of(table).filter(|_| was.is_none() && !now.parents.is_empty());
+    for column in
+        notes.declared.iter().filter(|&it| inherited.iter().all(|root| root.column != *it))
+    {
         attach::attach(table, column, Index::ByCommit, Options::default())?;
     }
     if !notes.models.is_empty() && family::counter_of(table).is_none() {
@@ -130,7 +125,7 @@ fn stay_managed_or_not(was: &Definition, key: &Key, now: &Definition, notes: &No
             attach::make_plain(key);
             return Ok(());
         }
-        Some(present) => follow_key(was, key, now, present, notes),
+        Some(present) => follow_key([(was, key), (now, present)], notes),
         None => Err(Error::SequenceInUse {
             table: catalog::relation_name(table),
             sequence: catalog::relation_name(key.sequence),
@@ -140,13 +135,7 @@ fn stay_managed_or_not(was: &Definition, key: &Key, now: &Definition, notes: &No
 }
 
 /// For a table that was and is the root of a family. An error says why it cannot go on so.
-fn follow_key(
-    was: &Definition,
-    old: &Key,
-    now: &Definition,
-    key: &Key,
-    notes: &Notes,
-) -> Result<()> {
+fn follow_key([(was, old), (now, key)]: [(&Definition, &Key); 2], notes: &Notes) -> Result<()> {
     let (table, width) = (key.column.table, candidate::check_type(&key.column)?);
     if settings::emulates() && old.draws && !key.draws {
         let (table, column) = (catalog::relation_name(table), key.column.name.clone());
@@ -154,12 +143,11 @@ fn follow_key(
     }
 
     let is_new_sequence = key.sequence != old.sequence;
+    let has_new_generation = key.column.generation != old.column.generation;
     if is_new_sequence {
         let position = Counter::position_of(old.sequence).unwrap_or(1);
         // An identity has taken over from a serial. Under emulation the migration may go on to drop that.
-        if old.column.generation != key.column.generation
-            && catalog::relation(old.sequence).is_some()
-        {
+        if has_new_generation && catalog::relation(old.sequence).is_some() {
             members::disown(old.sequence, !settings::emulates());
         }
         counter::take_over(table, position, Some(!was.traits().is_volatile && !old.is_unlogged))?;
@@ -169,7 +157,7 @@ fn follow_key(
     if notes.statistics.is_some() || key.options != old.options {
         Counter::restore_statistics(key.sequence, notes.statistics)?;
     }
-    if notes.lifted.is_some() || is_new_sequence && old.column.generation != key.column.generation {
+    if notes.lifted.is_some() || is_new_sequence && has_new_generation {
         let former_max = old.options.max.min(old.column.width.unwrap_or(width).max_value());
         let max = if Some(width) > old.column.width { i64::MAX } else { former_max };
         counter::follow_column(&Table::require(table)?, max.min(width.max_value()))?;

@@ -96,10 +96,8 @@ fn create_missing(table: Oid, roles: &[Role], column: &str) {
 }
 
 fn follows_every_update((role, trigger): &(Role, Trigger)) -> bool {
-    *role == Role::Follow
-        && trigger.firing == role.firing()
-        && trigger.is_plain
-        && trigger.columns.is_empty()
+    let is_for_all = trigger.is_plain && trigger.columns.is_empty();
+    is_for_all && *role == Role::Follow && trigger.firing == role.firing()
 }
 
 /// After an extension has been installed or updated, which may need a trigger more.
@@ -140,18 +138,12 @@ pub fn drop(table: Oid, trigger: &Trigger) {
 
 /// Drops them from a root, and from the members that are then in no family.
 pub fn drop_all(table: Oid) {
-    drop_own(table);
-    for member in family::members(table).split_off(1) {
-        if family::counter_of(member).is_none() {
-            drop_own(member);
+    for member in family::members(table) {
+        let is_free = member == table || family::root_of(member).is_none();
+        for (_, trigger) in ours(member).iter().filter(|(_, it)| is_free && !it.is_clone) {
+            drop(member, trigger);
         }
         catalog::invalidate(member);
-    }
-}
-
-fn drop_own(table: Oid) {
-    for (_, trigger) in ours(table).iter().filter(|(_, trigger)| !trigger.is_clone) {
-        drop(table, trigger);
     }
 }
 
@@ -199,10 +191,8 @@ pub(super) fn keep_last(table: Oid) -> Result<()> {
         let original = if managed.is_in_partitions { managed.root } else { member };
         let prefix: String = latecomer.chars().take_while(|&character| character >= '~').collect();
         let [old, new] = [assign, format!("{prefix}{}", NAMES[0])].map(|it| sql::identifier(&it));
-        execute(
-            original,
-            &format!("ALTER TRIGGER {old} ON {} RENAME TO {new}", sql::relation(original)),
-        );
+        let on = sql::relation(original);
+        execute(original, &format!("ALTER TRIGGER {old} ON {on} RENAME TO {new}"));
         if let Some((_, trigger)) = find_latecomer(member) {
             return Err(Error::TriggerSortsLast { trigger });
         }
@@ -239,17 +229,17 @@ pub(super) fn check_new(oid: Oid, role: Role) -> Result<()> {
         [] => return Ok(()),
         _ => return Err(role.misuse()),
     };
-    let has_counter = match trigger.columns[..] {
-        [number] => match Column::numbered(oid, number, Now).filter(|it| it.width.is_some()) {
-            Some(it) => {
-                it.sequence().map(candidate::check_sequence).transpose()?.is_some()
-                    || may_lack_counter
-            }
-            None => false,
-        },
-        _ => may_lack_counter || !catalog::owned_sequences(oid, Now).is_empty(),
+    let column = trigger.columns.first().and_then(|&it| Column::numbered(oid, it, Now));
+    let has_sequence = match &column {
+        Some(it) if it.width.is_none() => false,
+        Some(it) => {
+            it.sequence().map(candidate::check_sequence).transpose()?.is_some() || may_lack_counter
+        }
+        None => may_lack_counter || !catalog::owned_sequences(oid, Now).is_empty(),
     };
-    has_counter
-        .then_some(())
-        .ok_or_else(|| Error::NotManaged { table: catalog::relation_name(oid) })
+    if has_sequence {
+        Ok(())
+    } else {
+        Err(Error::NotManaged { table: catalog::relation_name(oid) })
+    }
 }

@@ -34,18 +34,16 @@ pub fn begin(statement: &mut CopyFrom, table: Rc<Table>, extension: &Extension) 
         statement.call_for_each_row(&[schema, name]);
     }
     let shape = table.shape();
+    let draws = |it: Column| it.draws_from(table.sequence);
     let hides_default = (name.is_some() || !shape.is_routed_by_id)
         && statement.omits(&table.column_name)
-        && Column::named(table.oid, &table.column_name)
-            .is_some_and(|it| it.draws_from(table.sequence));
+        && Column::named(table.oid, &table.column_name).is_some_and(draws);
     let hides_trigger =
         name.is_some() && !shape.has_users_before_trigger && !shape.lacks_assign_trigger;
     MASK.replace(Mask::new(table.oid, hides_default.then_some(table.column), hides_trigger));
     if hides_trigger && shape.partitions.len() <= MOST_MASKED_PARTITIONS {
-        let ours = extension.trigger(Role::Assign);
-        PARTITIONS.replace(
-            shape.partitions.iter().filter_map(|&it| Mask::of_partition(it, ours)).collect(),
-        );
+        let mask = |&partition| Mask::of_partition(partition, extension.trigger(Role::Assign));
+        PARTITIONS.replace(shape.partitions.iter().filter_map(mask).collect());
     }
     frames::add(Write::new(table, Source::Load, true));
 }
@@ -76,7 +74,7 @@ pub fn row_read(writer: Writer<'_>) -> Result<()> {
     while !writer.feed_copied_row()? {
         let write = frames::find_write(|_| true).zip(Extension::get());
         let (write, extension) = write.ok_or(Error::InternalFunction)?;
-        write.listen_to(writer, frames::innermost(), &extension);
+        Write::listen(write, writer, frames::innermost(), &extension);
     }
     Ok(())
 }

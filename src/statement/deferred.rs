@@ -4,48 +4,37 @@
 //! the transaction's rows are gone then, so it is safe to blame the wrong one.
 
 use std::ffi::CStr;
-use std::rc::Rc;
 
 use super::insert_id::{self, Ids};
-use super::write::Write;
-use crate::pg::{LocalRefCell, session};
+use super::write::SharedWrite;
+use crate::catalog::Table;
+use crate::pg::{LocalCell, LocalRefCell, session};
 
-struct Unchecked {
-    write: Rc<Write>,
-    /// The session's insert ids before it.
-    before: Ids,
-    has_failed: bool,
-}
-
-static UNCHECKED: LocalRefCell<Vec<Unchecked>> = LocalRefCell::new(Vec::new());
+/// The writes that have ended, each with the session's insert ids before it.
+static UNCHECKED: LocalRefCell<Vec<(SharedWrite, Ids)>> = LocalRefCell::new(Vec::new());
+static BLAMED: LocalCell<Option<(SharedWrite, Ids)>> = LocalCell::new(None);
 
 /// A write has ended, and is about to set the insert ids.
 #[inline(never)]
-pub(super) fn note(write: Rc<Write>) {
+pub(super) fn note(write: SharedWrite) {
     let mut unchecked = UNCHECKED.borrow_mut();
-    unchecked.retain(|other| other.write.table.oid != write.table.oid);
-    unchecked.push(Unchecked { write, before: insert_id::of_session(), has_failed: false });
+    unchecked.retain(|(other, _)| other.borrow().table.oid != write.borrow().table.oid);
+    unchecked.push((write, insert_id::of_session()));
 }
 
 /// A row of this table refers to one that does not exist, and no statement of ours is to blame.
-pub(super) fn blame(table: &CStr) {
-    let Ok(mut unchecked) = UNCHECKED.try_borrow_mut() else { return };
-    let may_hold_row = |it: &&mut Unchecked| {
-        it.write.table.is_partitioned || it.write.table.own_name.as_c_str() == table
-    };
-    if let Some(latest) = unchecked.iter_mut().rfind(may_hold_row) {
-        latest.has_failed = true;
+pub(super) fn blame(name: &CStr) {
+    let may_hold_row = |table: &Table| table.is_partitioned || table.own_name.as_c_str() == name;
+    if let Ok(unchecked) = UNCHECKED.try_borrow() {
+        BLAMED.set(unchecked.iter().rfind(|it| may_hold_row(&it.0.borrow().table)).cloned());
     }
 }
 
 /// The transaction, or only a subtransaction, is aborting.
 pub fn abort() {
-    let Ok(mut unchecked) = UNCHECKED.try_borrow_mut() else { return };
-    for it in unchecked.iter_mut() {
-        if std::mem::take(&mut it.has_failed) && session::subtransaction() == 1 {
-            it.write.retract();
-            insert_id::restore(it.before.last, it.before.driver);
-        }
+    if let Some((write, before)) = BLAMED.take().filter(|_| session::subtransaction() == 1) {
+        write.borrow_mut().retract();
+        insert_id::restore(before.last, before.driver);
     }
 }
 

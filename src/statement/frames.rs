@@ -3,6 +3,7 @@
 //! Each has a *frame*, from the executor's start to the end of its AFTER triggers. Such a statement
 //! always runs to its end before the one around it goes on, so the innermost is the one that is running.
 
+use std::cell::RefCell;
 use std::ffi::CStr;
 use std::rc::Rc;
 
@@ -10,7 +11,7 @@ use autoinc_rules::Source;
 use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
 
 use super::insert_id::Depth;
-use super::write::Write;
+use super::write::{SharedWrite, Write};
 use super::{deferred, insert_id};
 use crate::catalog::{Extension, Role, Table};
 use crate::error::{Error, Result};
@@ -46,7 +47,7 @@ pub enum Origin {
 }
 
 static FRAMES: LocalRefCell<Vec<Frame>> = LocalRefCell::new(Vec::new());
-static WRITES: LocalRefCell<Vec<Rc<Write>>> = LocalRefCell::new(Vec::new());
+static WRITES: LocalRefCell<Vec<SharedWrite>> = LocalRefCell::new(Vec::new());
 
 #[inline(always)]
 pub fn begin(origin: Origin, inserts: bool) {
@@ -72,20 +73,13 @@ pub fn is_explaining() -> bool {
     with_running(|frame| frame.origin) == Some(Origin::Explained)
 }
 
-/// For a statement that inserts in a `WITH` query or as a `MERGE`.
-pub fn note_inserts() {
-    with_running(|frame| frame.sets_insert_id = true);
-}
-
 /// Puts a write on each node of the innermost statement that writes to a managed table.
 #[inline(never)]
 pub fn listen(execution: Execution<'_>) {
     let Some(extension) = Extension::get() else { return };
     for writer in execution.writers() {
-        let Some((command, table)) = writer.command().zip(Table::find(writer.root().table()))
-        else {
-            continue;
-        };
+        let table = Table::find(writer.root().table());
+        let Some((command, table)) = writer.command().zip(table) else { continue };
         if writer.leaves_alone(table.column) {
             writer.root().skip_update_trigger(extension.trigger(Role::Follow));
         } else if writer.is_taken_over && !table.is_root() {
@@ -95,7 +89,7 @@ pub fn listen(execution: Execution<'_>) {
                 Command::Insert => source(writer.row_count(), || writer.unnested_rows()),
                 _ => Source::Load,
             };
-            add(Write::new(table, source, false)).listen_to(writer, innermost(), &extension);
+            Write::listen(add(Write::new(table, source, false)), writer, innermost(), &extension);
         }
     }
 }
@@ -114,30 +108,35 @@ pub fn source(count: RowCount, unnested_rows: impl FnOnce() -> Option<u32>) -> S
 }
 
 /// Has the innermost statement end a write along with itself.
-pub fn add(write: Rc<Write>) -> Rc<Write> {
+#[inline(always)]
+pub fn add(write: Write) -> SharedWrite {
+    let write = Rc::new(RefCell::new(write));
     WRITES.borrow_mut().push(Rc::clone(&write));
     write
 }
 
 /// One of the innermost statement's writes. `None` while it is calling a routine.
-pub fn find_write(is_wanted: impl Fn(&Write) -> bool) -> Option<Rc<Write>> {
+pub fn find_write(is_wanted: impl Fn(&Write) -> bool) -> Option<SharedWrite> {
     with_running(|_| ())?;
     innermost_write(is_wanted).ok()?
 }
 
 /// One of the writes of the innermost statement that has a frame, whatever that is running now.
-pub fn innermost_write(is_wanted: impl Fn(&Write) -> bool) -> Result<Option<Rc<Write>>> {
+pub fn innermost_write(is_wanted: impl Fn(&Write) -> bool) -> Result<Option<SharedWrite>> {
     let first = FRAMES.borrow().last().ok_or(Error::InternalFunction)?.first_write;
-    Ok(WRITES.borrow()[first..].iter().rfind(|write| is_wanted(write)).cloned())
+    Ok(WRITES.borrow()[first..]
+        .iter()
+        .rfind(|write| write.try_borrow().is_ok_and(|it| is_wanted(&it)))
+        .cloned())
 }
 
 /// See [`Write::secure`].
 pub fn secure_writes() {
     let first = FRAMES.borrow().last().map_or(0, |frame| frame.first_write);
-    (first..).map_while(write_at).for_each(|write| write.secure());
+    (first..).map_while(write_at).for_each(|write| write.borrow_mut().secure());
 }
 
-fn write_at(index: usize) -> Option<Rc<Write>> {
+fn write_at(index: usize) -> Option<SharedWrite> {
     WRITES.borrow().get(index).cloned()
 }
 
@@ -146,22 +145,18 @@ fn with_running<T>(change: impl FnOnce(&mut Frame) -> T) -> Option<T> {
     FRAMES.borrow_mut().last_mut().filter(|frame| frame.depth == insert_id::depth()).map(change)
 }
 
-/// The running statement has a call of `last_insert_id(x)`, and has perhaps made it.
-pub fn note_argument(argument: Option<i64>) {
-    with_running(|frame| {
-        (frame.sets_insert_id, frame.argument) = (true, argument.or(frame.argument))
-    });
+/// The running statement inserts in a `WITH` query or as a `MERGE`. Or it has a call of
+/// `last_insert_id(x)`, and has perhaps made it.
+pub fn note_insert_id(argument: Option<i64>) {
+    with_running(|it| (it.sets_insert_id, it.argument) = (true, argument.or(it.argument)));
 }
 
 pub fn note_failure(statement: usize, failure: Failure) {
     // A backend that is terminated gets here from the middle of whatever it was doing.
     let Ok(mut frames) = FRAMES.try_borrow_mut() else { return };
     let Some(frame) = frames.get_mut(statement) else { return };
-    frame.failure = if frame.depth == insert_id::depth() {
-        failure
-    } else {
-        Failure { sqlstate: None, ..failure }
-    };
+    let sqlstate = failure.sqlstate.filter(|_| frame.depth == insert_id::depth());
+    frame.failure = Failure { sqlstate, ..failure };
     let is_unreferenced = frame.failure.is_any_of(&[ERRCODE_FOREIGN_KEY_VIOLATION]);
     frame.unreferenced = is_unreferenced.then(|| tap::id_under_trigger(statement)).flatten();
 }
@@ -193,15 +188,16 @@ fn end_with_ids(first: usize, argument: Option<i64>, tells_driver: bool) -> Resu
     // Of several writes the last counts, with its table's sequence.
     let (mut generated, mut inserted, mut unused): (Option<(Oid, i64)>, _, _) = (None, None, None);
     for write in (first..).map_while(write_at) {
-        let (ids, sequence) = (write.end()?, write.table.sequence);
+        let sequence = write.borrow().table.sequence;
+        let ids = write.borrow_mut().end()?;
         if let Some(id) = ids.first_generated {
             // Triggers and the like may have drawn from other sequences since the first row.
             insert_id::note_generated(sequence, id)?;
             generated = Some((sequence, id));
         }
         if ids.inserts {
-            (inserted, unused) =
-                (ids.last_stored.map(|id| (sequence, id)).or(inserted), Some((sequence, 0)));
+            inserted = ids.last_stored.map(|id| (sequence, id)).or(inserted);
+            unused = Some((sequence, 0));
         }
         if ids.is_unchecked {
             deferred::note(write);
@@ -212,8 +208,13 @@ fn end_with_ids(first: usize, argument: Option<i64>, tells_driver: bool) -> Resu
 
     if let Some((_, id)) = generated {
         insert_id::set_last(id);
-        if citus::is_loaded() {
-            tell_whole(id);
+        // Citus runs parts of a statement as statements of their own. The whole reports a part's id as
+        // it would the argument of `last_insert_id(x)`: unless it generates one itself.
+        if citus::is_loaded()
+            && let [.., whole, part] = &mut FRAMES.borrow_mut()[..]
+            && whole.depth == part.depth
+        {
+            whole.argument = Some(id);
         }
     }
     if !tells_driver {
@@ -230,31 +231,17 @@ fn end_with_ids(first: usize, argument: Option<i64>, tells_driver: bool) -> Resu
     insert_id::report_to_driver(id)
 }
 
-/// Citus runs parts of a statement as statements of their own. The whole reports a part's id as it would the
-/// argument of `last_insert_id(x)`: unless it generates one itself.
-#[cold]
-fn tell_whole(id: i64) {
-    if let [.., whole, part] = &mut FRAMES.borrow_mut()[..]
-        && whole.depth == part.depth
-    {
-        whole.argument = Some(id);
-    }
-}
-
 /// Ends the statements that belong to the aborting (sub)transaction.
 pub fn unwind() {
     // A backend that is terminated gets here from the middle of whatever it was doing.
-    let (Ok(mut frames), Ok(mut writes)) = (FRAMES.try_borrow_mut(), WRITES.try_borrow_mut())
-    else {
-        return;
-    };
+    let Ok(mut frames) = FRAMES.try_borrow_mut() else { return };
+    let Ok(mut writes) = WRITES.try_borrow_mut() else { return };
     let aborted = session::subtransaction();
     while let Some(frame) = frames.pop_if(|frame| frame.subtransaction >= aborted) {
         tap::forget(frames.len());
-        let writes = writes.drain(frame.first_write..);
-        let id =
-            writes.fold(None, |id, write| write.abort(frame.failure, frame.unreferenced).or(id));
-        if let Some(id) = id {
+        let abort =
+            |it: SharedWrite| it.try_borrow_mut().ok()?.abort(frame.failure, frame.unreferenced);
+        if let Some(id) = writes.drain(frame.first_write..).fold(None, |id, it| abort(it).or(id)) {
             insert_id::note_failed(frame.depth, id, frame.origin == Origin::Sent);
         }
     }

@@ -47,10 +47,8 @@ pub fn import(entry: &Entry, target: &Target, is_dry_run: bool) -> Result<Line> 
         return skip(&reason);
     }
     let table = report::visit(oid)?;
-    let columns: Names<_> = Column::all(oid, Now)
-        .into_iter()
-        .map(|column| (column.name.clone(), column.name))
-        .collect();
+    let names = Column::all(oid, Now).into_iter().map(|it| it.name);
+    let columns: Names<_> = names.map(|it| (it.clone(), it)).collect();
     let column = match columns.find(&entry.column).or_reason("column") {
         Ok((column, _)) => column,
         Err(reason) => return skip(&reason),
@@ -59,10 +57,8 @@ pub fn import(entry: &Entry, target: &Target, is_dry_run: bool) -> Result<Line> 
     let options = range::options(entry, oid, column, options).unwrap_or(options);
     let mut line = report::attach_or_skip(table, column, options, is_dry_run)?;
     let Some((counter, position)) = line.counter() else { return Ok(line) };
-    if let Some(sequence) =
-        family::counter_of(oid).filter(|_| entry.column_type.is_some() && !is_dry_run)
-    {
-        Mark::Imported.set(sequence, true);
+    if entry.column_type.is_some() && !is_dry_run {
+        family::counter_of(oid).inspect(|&it| Mark::Imported.set(it, true));
     }
     let (notes, was_behind) = namesake::raise(oid, column, counter, position, is_dry_run);
     line.add_notes(notes, was_behind);

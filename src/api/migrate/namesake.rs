@@ -26,10 +26,8 @@ pub fn adoptable(column: &Column) -> Option<Oid> {
 /// Gives the column that sequence, if there is one, so that attaching it makes no other.
 pub fn adopt(table: Oid, column: &str) -> Result<()> {
     locking::lock_own_table(table, Lock::ShareRowExclusive)?;
-    if let Some((sequence, column)) =
-        Column::named(table, column).and_then(|it| Some((adoptable(&it)?, it)))
-    {
-        members::give_sequence(&column, sequence);
+    if let Some(column) = Column::named(table, column) {
+        adoptable(&column).inspect(|&it| members::give_sequence(&column, it));
     }
     Ok(())
 }
@@ -65,10 +63,10 @@ fn raise_one(sequence: Oid, wanted: i128, is_dry_run: bool) -> Option<(i128, i12
         let options = catalog::sequence_options(sequence)
             .filter(|it| it.increment > 0 && catalog::owns_relation(sequence))?;
         let last = i128::from(sql::bigint(&format!("SELECT last_value FROM {name}"))?);
-        let is_called =
-            sql::bigint(&format!("SELECT pg_catalog.count(*) FROM {name} WHERE is_called"))
-                == Some(1);
-        let next = if is_called { last + i128::from(options.increment) } else { last };
+        let calls = sql::bigint(&format!(
+            "SELECT is_called::pg_catalog.int4::pg_catalog.int8 FROM {name}"
+        ))?;
+        let next = last + i128::from(calls * options.increment);
         Some(Steps { next, increment: options.increment, highest: options.max })
     };
     let mut steps = read()?;

@@ -8,7 +8,7 @@ mod lookup;
 pub mod relation;
 mod rights;
 pub mod routine;
-pub(in crate::pg) mod tables;
+mod tables;
 pub mod trigger;
 pub mod types;
 
@@ -34,7 +34,10 @@ impl Class {
     pub const FUNCTION: Self = Self(pg_sys::ProcedureRelationId);
     pub const SCHEMA: Self = Self(pg_sys::NamespaceRelationId);
     pub const EXTENSION: Self = Self(pg_sys::ExtensionRelationId);
-    pub const DEFAULT: Self = Self(Oid::from_u32(tables::ATTRDEF_CLASS));
+    pub const DEFAULT: Self = Self(Oid::from_u32(tables::ATTRDEF.0));
+    pub const INHERITANCE: Self = Self(Oid::from_u32(tables::INHERITS.0));
+    pub const INDEX: Self = Self(pg_sys::IndexRelationId);
+    pub const TRIGGER: Self = Self(pg_sys::TriggerRelationId);
 }
 
 // SAFETY: These take C strings and any OID, and raise an error at worst. A name that they return is

@@ -16,13 +16,10 @@ macro_rules! catalogs {
     )*};
 }
 
-pub const ATTRDEF_CLASS: u32 = 2604;
-pub const INHERITS_CLASS: u32 = 2611;
-
 catalogs! {
-    ATTRDEF: Attrdef = ATTRDEF_CLASS, 2657, text ADBIN = 4;
-    ATTRDEF_BY_TABLE: Attrdef = ATTRDEF_CLASS, 2656;
-    ATTRDEF_WHOLE: Attrdef = ATTRDEF_CLASS, 0;
+    ATTRDEF: Attrdef = 2604, 2657, text ADBIN = 4;
+    ATTRDEF_BY_TABLE: Attrdef = 2604, 2656;
+    ATTRDEF_WHOLE: Attrdef = 2604, 0;
     ATTRIBUTE: pg_sys::FormData_pg_attribute = 1249, 2659;
     CLASS: pg_sys::FormData_pg_class = 1259, 2662, by RELOID;
     CLASS_WHOLE: pg_sys::FormData_pg_class = 1259, 0;
@@ -31,8 +28,8 @@ catalogs! {
     EXTENSION: () = 3079, 3080, text EXTVERSION = 6;
     INDEX: pg_sys::FormData_pg_index = 2610, 2679;
     INDEX_BY_TABLE: pg_sys::FormData_pg_index = 2610, 2678;
-    INHERITS: Inherits = INHERITS_CLASS, 2680;
-    INHERITS_BY_PARENT: Inherits = INHERITS_CLASS, 2187;
+    INHERITS: Inherits = 2611, 2680;
+    INHERITS_BY_PARENT: Inherits = 2611, 2187;
     LANGUAGE_WHOLE: () = 2612, 0;
     PARTITIONED: Partitioned = 3350, 3351, by PARTRELID, text PARTEXPRS = 8;
     PROC: pg_sys::FormData_pg_proc = 1255, 2690, by PROCOID,

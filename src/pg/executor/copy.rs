@@ -65,12 +65,8 @@ impl Mask {
 
     /// Returns what the flags were.
     fn set_default(&self, column: IdColumn, flags: (bool, c_char)) -> (bool, c_char) {
-        let columns = self.table.data().rd_att;
         // SAFETY: The entry is open, and private to this backend.
-        let it = unsafe {
-            assert!(i32::from(column.number) <= (*columns).natts, "no such column");
-            &mut *compat::attribute(columns, column.index())
-        };
+        let it = &mut unsafe { &mut *compat::attributes(self.table.data().rd_att) }[column.index()];
         (mem::replace(&mut it.atthasdef, flags.0), mem::replace(&mut it.attidentity, flags.1))
     }
 

@@ -50,7 +50,7 @@ fn read_row() -> Option<pg_sys::HeapTuple> {
 }
 
 /// Runs `insert`, with the `WHERE` clause of `copy`, as the client's own statement. It selects from
-/// a function that calls [`next_row`]. Returns how many rows it has inserted.
+/// a function that calls [`copied_rows`]. Returns how many rows it has inserted.
 pub fn run(copy: &CopyFrom, table: &Relation, insert: &str) -> Result<u64> {
     let pg_sys::CopyStmt { filename, is_program, attlist, options, whereClause, .. } = copy.0;
     let role = if is_program { ffi::PG_EXECUTE_SERVER_PROGRAM } else { ffi::PG_READ_SERVER_FILES };
@@ -107,7 +107,7 @@ unsafe fn execute(plan: *mut pg_sys::PlannedStmt, source: *const c_char) -> u64 
 }
 
 /// The result of a function that returns the rows of the running `COPY`, as a set of its table's.
-pub fn next_row(call: &Call) -> Result<Value> {
+pub fn copied_rows(call: &Call) -> Result<Value> {
     use pg_sys::ExprDoneCond::{ExprEndResult, ExprMultipleResult};
     let input = INPUT.get().ok_or(Error::InternalFunction)?;
     // SAFETY: See `Input`. The result information is null or a node, and lasts for the call.

@@ -18,11 +18,8 @@ pub struct IdColumn {
 impl IdColumn {
     pub fn new(relation: &Relation, number: i16) -> Option<Self> {
         let mut end = Some(0usize);
-        let columns = relation.data().rd_att;
-        // SAFETY: The indexes are in range, and nothing here reads the catalog.
-        let attributes =
-            unsafe { (0..(*columns).natts as usize).map(|it| *compat::attribute(columns, it)) };
-        for attribute in attributes {
+        // SAFETY: The relation is open, and nothing here reads the catalog.
+        for attribute in unsafe { &*compat::attributes(relation.data().rd_att) } {
             let alignment = match attribute.attalign as u8 {
                 pg_sys::TYPALIGN_DOUBLE => pg_sys::ALIGNOF_DOUBLE,
                 pg_sys::TYPALIGN_INT => pg_sys::ALIGNOF_INT,
@@ -46,22 +43,18 @@ impl IdColumn {
     ///
     /// # Safety
     /// Both descriptors are valid, and this is a column of `own`.
-    pub(super) unsafe fn translate(
-        self,
-        own: pg_sys::TupleDesc,
-        other: pg_sys::TupleDesc,
-    ) -> Option<Self> {
+    pub(super) unsafe fn translate(self, [own, other]: [pg_sys::TupleDesc; 2]) -> Option<Self> {
         if own == other {
             return Some(self);
         }
-        // SAFETY: The indexes are in range.
-        unsafe {
-            let name = &(*compat::attribute(own, self.index())).attname.data;
-            (0..(*other).natts as usize)
-                .map(|index| &*compat::attribute(other, index))
-                .find(|column| &column.attname.data == name && column.atttypid == self.width.oid())
-                .map(|column| Self { number: column.attnum, offset: None, ..self })
-        }
+        // SAFETY: As the caller promises.
+        let (own, other) = unsafe { (&*compat::attributes(own), &*compat::attributes(other)) };
+        let found = other.iter().find(|it| it.attname.data == own[self.index()].attname.data)?;
+        (found.atttypid == self.width.oid()).then_some(Self {
+            number: found.attnum,
+            offset: None,
+            ..self
+        })
     }
 
     /// # Safety
@@ -79,10 +72,10 @@ impl IdColumn {
     /// # Safety
     /// The slot's arrays hold this column.
     pub(super) unsafe fn read_decoded(self, slot: *mut TupleTableSlot) -> Option<i64> {
+        let at = self.index();
         // SAFETY: As the caller promises.
         unsafe {
-            (!*(*slot).tts_isnull.add(self.index()))
-                .then(|| self.width.decode(*(*slot).tts_values.add(self.index())))
+            (!*(*slot).tts_isnull.add(at)).then(|| self.width.decode(*(*slot).tts_values.add(at)))
         }
     }
 

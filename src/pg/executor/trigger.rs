@@ -4,7 +4,7 @@ use std::ffi::c_int;
 
 use pgrx::pg_sys::{self, Datum};
 
-use crate::pg::{Call, Firing, IdColumn, Oid, Value, Width, wrap_unsafe};
+use crate::pg::{Call, Firing, IdColumn, Oid, Value, Width, field, wrap_unsafe};
 
 pub struct TriggerCall<'a>(pub(super) &'a pg_sys::TriggerData, pub(super) *mut pg_sys::FmgrInfo);
 
@@ -20,10 +20,8 @@ impl Call {
     }
 
     pub(super) fn any_trigger(&self) -> Option<TriggerCall<'_>> {
-        Some(TriggerCall(
-            self.info().link(|it| &it.context).cast::<pg_sys::TriggerData>()?,
-            self.info().flinfo,
-        ))
+        let info = self.info();
+        Some(TriggerCall(field!(info.context).cast::<pg_sys::TriggerData>()?, info.flinfo))
     }
 }
 
@@ -47,7 +45,6 @@ impl TriggerCall<'_> {
 
     /// The same for one that gives the row an id. Where it can, it changes the row in place.
     pub fn row_with(&self, column: IdColumn, id: i64) -> Value {
-        use pg_sys::{TTSOpsBufferHeapTuple, TTSOpsHeapTuple, TTSOpsVirtual};
         let (tuple, slot) = (self.0.tg_trigtuple, self.0.tg_trigslot);
         assert!(!tuple.is_null() && !slot.is_null(), "this trigger has no row");
         // SAFETY: A BEFORE trigger's tuple is materialized, so it is not part of a shared buffer.
@@ -55,17 +52,17 @@ impl TriggerCall<'_> {
         // the slot if we return the same tuple, so a decoded copy of the value is changed too.
         unsafe {
             let header = (*tuple).t_data;
-            let is_at_offset = u32::from((*header).t_infomask) & pg_sys::HEAP_HASNULL == 0
-                && u32::from((*header).t_infomask2) & pg_sys::HEAP_NATTS_MASK
-                    >= column.number as u32;
-            // Any other kind of slot has a tuple of its own.
-            let kinds = [
-                &raw const TTSOpsBufferHeapTuple,
-                &raw const TTSOpsHeapTuple,
-                &raw const TTSOpsVirtual,
-            ];
-            if let Some(offset) =
-                column.offset.filter(|_| is_at_offset && kinds.contains(&(*slot).tts_ops))
+            let (flags, count) =
+                (u32::from((*header).t_infomask), u32::from((*header).t_infomask2));
+            let is_stored = count & pg_sys::HEAP_NATTS_MASK >= column.number as u32;
+            // Any other kind of slot has only lent us a copy.
+            let kind = (*slot).tts_ops;
+            let is_shared = kind == &raw const pg_sys::TTSOpsBufferHeapTuple
+                || kind == &raw const pg_sys::TTSOpsHeapTuple;
+            if let Some(offset) = column.offset
+                && is_stored
+                && is_shared
+                && flags & pg_sys::HEAP_HASNULL == 0
             {
                 let place = header.byte_add(usize::from((*header).t_hoff) + offset);
                 match column.width {

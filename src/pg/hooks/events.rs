@@ -1,34 +1,19 @@
 //! The hooks that only tell of something: object access, errors, transactions and invalidations.
 
-use std::ffi::{CStr, c_int, c_void};
+use std::ffi::{c_int, c_void};
 
 use pgrx::PgSqlErrorCode::ERRCODE_FOREIGN_KEY_VIOLATION;
-use pgrx::pg_sys;
+use pgrx::pg_sys::{self, Datum};
 
-use super::{Callee, Hooked, Object, chain};
-use crate::pg::catalog::tables::{ATTRDEF_CLASS, INHERITS_CLASS};
+use super::{Callee, Hooked, Object, chain, notify};
 use crate::pg::nodes::is_sequence_function;
-use crate::pg::{LocalCell, Oid, guarded, lastval};
+use crate::pg::{Class, Link, LocalCell, Oid, catalog, guarded, lastval, text};
 
 static WATCHES_COMMIT: LocalCell<bool> = LocalCell::new(false);
 
 /// Asks for the hooks around this transaction's commit. Other commits skip them.
 pub fn watch_commit() {
     WATCHES_COMMIT.set(true);
-}
-
-/// [`guarded`], for a function that returns no error of its own.
-///
-/// # Safety
-/// As for [`guarded`].
-unsafe fn notify(body: impl FnOnce()) {
-    // SAFETY: As the caller promises.
-    unsafe {
-        guarded(|| {
-            body();
-            Ok(())
-        });
-    }
 }
 
 pub(super) unsafe extern "C-unwind" fn object_access<H: Hooked>(
@@ -41,39 +26,26 @@ pub(super) unsafe extern "C-unwind" fn object_access<H: Hooked>(
     use pg_sys::ObjectAccessType::*;
     // SAFETY: The arguments are passed on, and this frame has nothing to drop.
     unsafe {
-        if let Some(previous) = chain().object_access {
-            previous(access, class, object, column, argument);
-        }
+        chain().object_access.inspect(|previous| previous(access, class, object, column, argument));
+        let compiling = |callee| guarded(|| (H::HOOKS.compiling)(callee));
+        let touched = |object| notify(|| (H::HOOKS.touched)(object));
         match access {
-            OAT_FUNCTION_EXECUTE => {
-                let callee = match object.to_u32() {
-                    pg_sys::F_LASTVAL => Some(Callee::Lastval),
-                    pg_sys::FirstNormalObjectId.. => Some(Callee::Added(object)),
-                    _ => is_sequence_function(object).then_some(Callee::Sequence),
-                };
-                if let Some(callee) = callee {
-                    guarded(|| (H::HOOKS.compiling)(callee));
-                }
-            }
+            OAT_FUNCTION_EXECUTE => match object.to_u32() {
+                pg_sys::F_LASTVAL => compiling(Callee::Lastval),
+                pg_sys::FirstNormalObjectId.. => compiling(Callee::Added(object)),
+                _ if is_sequence_function(object) => compiling(Callee::Sequence),
+                _ => {}
+            },
             OAT_TRUNCATE => guarded(|| (H::HOOKS.truncating)(object)),
-            OAT_POST_CREATE | OAT_POST_ALTER | OAT_DROP => {
-                let touched = match class {
-                    pg_sys::RelationRelationId | pg_sys::IndexRelationId => {
-                        Object::Relation(object)
-                    }
-                    pg_sys::TriggerRelationId => Object::Trigger(object),
-                    pg_sys::TypeRelationId => Object::Type,
-                    _ if class.to_u32() == ATTRDEF_CLASS && access == OAT_DROP => {
-                        Object::Default(object)
-                    }
-                    // These are announced under their table's OID.
-                    _ if [ATTRDEF_CLASS, INHERITS_CLASS].contains(&class.to_u32()) => {
-                        Object::Relation(object)
-                    }
-                    _ => return,
-                };
-                notify(|| (H::HOOKS.touched)(touched));
-            }
+            OAT_POST_CREATE | OAT_POST_ALTER | OAT_DROP => match Class(class) {
+                Class::TRIGGER => touched(Object::Trigger(object)),
+                Class::TYPE => touched(Object::Type),
+                Class::DEFAULT if access == OAT_DROP => touched(Object::Default(object)),
+                Class::RELATION | Class::INDEX => touched(Object::Relation(object)),
+                // These are announced under their table's OID.
+                Class::DEFAULT | Class::INHERITANCE => touched(Object::Relation(object)),
+                _ => {}
+            },
             _ => {}
         }
     }
@@ -84,17 +56,14 @@ pub(super) unsafe extern "C-unwind" fn report<H: Hooked>(error: *mut pg_sys::Err
     // SAFETY: The report is current, and its strings are null or valid. This frame has nothing
     // to drop.
     unsafe {
-        let pg_sys::ErrorData { sqlerrcode, table_name, message_id, .. } = *error;
-        if sqlerrcode == ERRCODE_FOREIGN_KEY_VIOLATION as c_int
-            && !table_name.is_null()
-            && !message_id.is_null()
-            && CStr::from_ptr(message_id).to_bytes().starts_with(b"insert or update")
+        if (*error).sqlerrcode == ERRCODE_FOREIGN_KEY_VIOLATION as c_int
+            && let Some(table) = Link((*error).table_name).text()
+            && let Some(message) = text::borrow(&(*error).message_id)
+            && message.to_bytes().starts_with(b"insert or update")
         {
-            (H::HOOKS.unreferenced)(CStr::from_ptr(table_name));
+            (H::HOOKS.unreferenced)(table);
         }
-        if let Some(previous) = chain().report {
-            previous(error);
-        }
+        chain().report.inspect(|previous| previous(error));
     }
 }
 
@@ -143,24 +112,13 @@ pub(super) unsafe extern "C-unwind" fn subtransaction_event<H: Hooked>(
     }
 }
 
-pub(super) unsafe extern "C-unwind" fn relation_changed<H: Hooked>(
-    _: pg_sys::Datum,
-    relation: Oid,
-) {
+pub(super) unsafe extern "C-unwind" fn relation_changed<H: Hooked>(_: Datum, relation: Oid) {
     lastval::forget_file();
     // SAFETY: This frame has nothing to drop.
-    unsafe {
-        notify(|| {
-            (H::HOOKS.relation_changed)((relation != Oid::INVALID).then_some(relation));
-        });
-    }
+    unsafe { notify(|| (H::HOOKS.relation_changed)(catalog::valid(relation))) }
 }
 
-pub(super) unsafe extern "C-unwind" fn functions_changed<H: Hooked>(
-    _: pg_sys::Datum,
-    _: c_int,
-    _: u32,
-) {
+pub(super) unsafe extern "C-unwind" fn functions_changed<H: Hooked>(_: Datum, _: c_int, _: u32) {
     // SAFETY: This frame has nothing to drop.
     unsafe { notify(H::HOOKS.functions_changed) }
 }

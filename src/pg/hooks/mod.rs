@@ -25,14 +25,14 @@ use self::utility::process_utility;
 pub use self::utility::stay_in_front;
 use crate::error::Result;
 use crate::pg::executor::failure;
-use crate::pg::nodes::plant::Plan;
-use crate::pg::{Execution, Failure, LocalCell, Oid, Query, Utility};
+use crate::pg::nodes::plant::PlanChange;
+use crate::pg::{Execution, Failure, LocalCell, Oid, Query, Utility, guarded};
 
 /// Work to do once a utility statement has succeeded. It must not hold a relation open.
 pub type Epilogue = Box<dyn FnOnce() -> Result<()>>;
 
-/// Work to do on a query's plan.
-pub type AfterPlanning = Box<dyn FnOnce(&mut Plan)>;
+/// Work to do on a query's plan, in this order.
+pub type PlanChanges = Vec<PlanChange>;
 
 /// What is to become of a utility statement.
 pub enum Verdict {
@@ -75,7 +75,7 @@ pub enum Object {
 
 pub struct Hooks {
     /// A query that may write is about to be planned.
-    pub plan: fn(&mut Query) -> Result<Option<AfterPlanning>>,
+    pub plan: fn(&mut Query) -> Result<PlanChanges>,
     /// Whether `plan`, `start` and `started` are for every query.
     pub sees_every_query: fn() -> bool,
     /// A query that writes is about to be set up. False if only to explain it.
@@ -180,4 +180,13 @@ fn leave_to_context<T>(value: T) -> *mut Option<T> {
 unsafe fn watch<H: Hooked>(body: impl FnOnce()) {
     // SAFETY: As the caller promises.
     unsafe { failure::watch(((H::HOOKS.innermost)(), H::HOOKS.failing), body) }
+}
+
+/// [`guarded`], for a function that returns no error of its own.
+///
+/// # Safety
+/// As for [`guarded`].
+unsafe fn notify(body: impl FnOnce()) {
+    // SAFETY: As the caller promises.
+    unsafe { guarded(|| Ok(()).map(|()| body())) }
 }

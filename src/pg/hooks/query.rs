@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int};
 
 use pgrx::pg_sys::{self, CmdType};
 
-use super::{Hooked, chain, leave_to_context, watch};
+use super::{Hooked, chain, leave_to_context, notify, watch};
 use crate::pg::{Execution, Query, bare, guarded};
 
 pub(super) unsafe extern "C-unwind" fn planner<H: Hooked>(
@@ -15,18 +15,19 @@ pub(super) unsafe extern "C-unwind" fn planner<H: Hooked>(
 ) -> *mut pg_sys::PlannedStmt {
     // SAFETY: The arguments are the planner's, and are passed on.
     unsafe {
-        let mut after = None;
-        if (*query).commandType != CmdType::CMD_SELECT
-            || (*query).hasModifyingCTE
-            || (H::HOOKS.sees_every_query)()
-        {
-            after =
-                guarded(|| Ok((H::HOOKS.plan)(&mut *query.cast::<Query>())?.map(leave_to_context)));
-        }
-        let plan =
-            chain().planner.unwrap_or(bare::standard_planner)(query, text, options, parameters);
-        if let Some(after) = after {
-            guarded(|| Ok((*after).take().map(|after| after(&mut *plan.cast()))));
+        let (query, planner) =
+            (query.cast::<Query>(), chain().planner.unwrap_or(bare::standard_planner));
+        let may_write = (*query).0.commandType != CmdType::CMD_SELECT || (*query).0.hasModifyingCTE;
+        let prepare = || {
+            Ok(Some((H::HOOKS.plan)(&mut *query)?)
+                .filter(|it| !it.is_empty())
+                .map(leave_to_context))
+        };
+        let changes =
+            if may_write || (H::HOOKS.sees_every_query)() { guarded(prepare) } else { None };
+        let plan = planner(query.cast(), text, options, parameters);
+        if let Some(changes) = changes {
+            notify(|| (*changes).take().into_iter().flatten().for_each(|it| it(&mut *plan.cast())));
         }
         plan
     }

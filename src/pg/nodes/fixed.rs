@@ -7,11 +7,8 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, FuncExpr, RangeTblEntry};
 
-use super::plant::{Constant, Plan};
+use super::plant::{Constant, Plan, PlanChange};
 use crate::pg::{Link, Oid, Query, Stage, field, nodes};
-
-/// A query as it was before its calls were fixed, and their values.
-pub struct Original(*mut pg_sys::Node);
 
 impl Query {
     /// The tables that it names at any level, and the functions that it calls without arguments.
@@ -26,8 +23,8 @@ impl Query {
     }
 
     /// Makes each call of one of the functions, which return a bigint, into `+value`. That is the
-    /// same kind of node.
-    pub fn fix_calls(&mut self, values: &[(Oid, i64)]) -> Original {
+    /// same kind of node. The change has the plan remember them.
+    pub fn fix_calls(&mut self, values: &[(Oid, i64)]) -> PlanChange {
         let (query, constant) =
             (Link(&raw mut self.0), |it: &(_, _)| Constant::Bigint(it.1).node());
         let original = nodes::make(RangeTblEntry {
@@ -46,17 +43,13 @@ impl Query {
                     (pg_sys::F_INT8UP.into(), nodes::list([constant(value)]));
             }
         });
-        Original(original)
+        // SAFETY: The list holds range table entries.
+        Box::new(move |plan| plan.0.rtable = unsafe { pg_sys::lappend(plan.rtable, original) })
     }
 }
 
 impl Plan {
-    pub fn remember(&mut self, original: Original) {
-        // SAFETY: The list holds range table entries.
-        self.0.rtable = unsafe { pg_sys::lappend(self.rtable, original.0.cast()) };
-    }
-
-    /// What it [remembers](Self::remember).
+    /// Its query as it was before its calls were fixed, and their values.
     pub fn original(&self) -> Option<(&Query, impl Iterator<Item = i64>)> {
         let entry = field!(self.rtable).items::<RangeTblEntry>().next_back();
         let entry = entry.filter(|it| !it.joinaliasvars.is_null())?;

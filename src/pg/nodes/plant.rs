@@ -25,10 +25,9 @@ impl Constant {
             Self::Bigint(value) => (pg_sys::INT8OID, 8, value.into()),
             Self::Boolean(value) => (pg_sys::BOOLOID, 1, value.into()),
         };
-        // SAFETY: Only builds a node.
-        unsafe {
-            pg_sys::makeConst(consttype, -1, Oid::INVALID, constlen, constvalue, false, true).cast()
-        }
+        let rest =
+            pg_sys::Const { consttypmod: -1, constbyval: true, location: -1, ..Default::default() };
+        nodes::make(pg_sys::Const { consttype, constlen, constvalue, ..rest })
     }
 }
 
@@ -37,13 +36,10 @@ impl Constant {
 pub struct Planted<'a>(pub Oid, pub &'a [Constant]);
 
 impl Planted<'_> {
-    fn call(self, result: Oid, first: *mut pg_sys::Node) -> *mut pg_sys::Node {
-        let arguments = nodes::list([first].into_iter().chain(self.1.iter().map(|it| it.node())));
-        // SAFETY: Only builds a node.
-        unsafe {
-            pg_sys::makeFuncExpr(self.0, result, arguments, Oid::INVALID, Oid::INVALID, PLANTED)
-                .cast()
-        }
+    fn call(self, funcresulttype: Oid, first: *mut pg_sys::Node) -> *mut pg_sys::Node {
+        let args = nodes::list([first].into_iter().chain(self.1.iter().map(|it| it.node())));
+        let rest = FuncExpr { funcformat: PLANTED, location: -1, ..Default::default() };
+        nodes::make(FuncExpr { funcid: self.0, funcresulttype, args, ..rest })
     }
 }
 
@@ -66,12 +62,6 @@ impl Uprooted {
         let call = self.call.cast_mut::<FuncExpr>()?;
         field!(mut call.args).links_mut().first_mut()
     }
-}
-
-/// A column that has been added to the `RETURNING` list of the query that is being planned.
-pub struct ExtraResult {
-    query: *mut pg_sys::Query,
-    own_list: *mut pg_sys::List,
 }
 
 impl Query {
@@ -150,23 +140,36 @@ impl Query {
         self.own_targets().position(|it| field!(it.resname).string().as_deref() == Some(name))
     }
 
-    /// Adds the column to `RETURNING`, for [`Plan::divert_result`].
-    pub fn return_also(&mut self, IdColumn { number, width, .. }: IdColumn) -> ExtraResult {
-        let (own_list, name) = (self.returningList, text::to_server("id"));
+    /// Has the id of each row that is written handed to a call, which must return true. The ids come
+    /// back in one more column of `RETURNING`, which the client does not see.
+    pub fn divert_ids(
+        &mut self,
+        column: IdColumn,
+        function: Oid,
+        rest: [Constant; 2],
+    ) -> PlanChange {
+        let (query, own_list, target) = (&raw mut self.0, self.returningList, self.resultRelation);
         let position = field!(self.returningList).links().len() as i16 + 1;
-        // SAFETY: Only builds nodes.
-        self.0.returningList = unsafe {
-            let value =
-                pg_sys::makeVar(self.resultRelation, number, width.oid(), -1, Oid::INVALID, 0);
-            let entry = pg_sys::makeTargetEntry(value.cast(), position, name, false);
-            pg_sys::lappend(pg_sys::list_copy(own_list), entry.cast())
-        };
-        ExtraResult { query: &raw mut self.0, own_list }
+        // SAFETY: Only builds nodes. The query outlasts its planning.
+        unsafe {
+            let id =
+                pg_sys::makeVar(target, column.number, column.width.oid(), -1, Oid::INVALID, 0);
+            let entry = pg_sys::makeTargetEntry(id.cast(), position, text::to_server("id"), false);
+            (*query).returningList = pg_sys::lappend(pg_sys::list_copy(own_list), entry.cast());
+            Box::new(move |plan| {
+                // Citus plans a WITH query on its own, and then looks here for its columns.
+                ((*query).returningList, plan.0.hasReturning) = (own_list, !own_list.is_null());
+                plan.divert_last_column(Planted(function, &rest));
+            })
+        }
     }
 }
 
 /// What the planner has made of a query.
 pub type Plan = Node<pg_sys::PlannedStmt>;
+
+/// What is left to do once it has.
+pub type PlanChange = Box<dyn FnOnce(&mut Plan)>;
 
 impl Plan {
     /// Keeps it from passing for one that a rule has added.
@@ -198,12 +201,7 @@ impl Plan {
         self.0.parallelModeNeeded = false;
     }
 
-    /// Hands the extra column of each result to a call, which must return true, and not to the client.
-    pub fn divert_result(&mut self, extra: ExtraResult, function: Planted<'_>) {
-        // Citus plans a WITH query on its own, and then looks here for its columns.
-        // SAFETY: The query outlasts its planning.
-        unsafe { (*extra.query).returningList = extra.own_list };
-        self.0.hasReturning = !extra.own_list.is_null();
+    fn divert_last_column(&mut self, function: Planted<'_>) {
         self.project(|columns| {
             let last = columns.pop().expect("the extra column is there");
             let expr = function.call(pg_sys::BOOLOID, last.expr.cast()).cast();

@@ -7,9 +7,12 @@
 
 use std::slice;
 
-use pgrx::pg_sys::{self, CmdType, NodeTag, Plan, RTEKind, RangeTblFunction, TargetEntry};
+use pgrx::pg_sys::ParamKind::PARAM_EXTERN;
+use pgrx::pg_sys::{
+    self, CmdType, CommonTableExpr, NodeTag, Plan, RTEKind, RangeTblFunction, TargetEntry,
+};
 
-use crate::pg::{Link, Node, Oid, Query, field, wrap_unsafe};
+use crate::pg::{Link, Node, Oid, Query, field, nodes, wrap_unsafe};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum RowCount {
@@ -84,36 +87,34 @@ impl Query {
         }
         let unnests = |it: &Link| unnested_array(it).is_some_and(|array| !array.returns_set());
         if self.hasTargetSRFs {
-            let mut values =
-                field!(self.targetList).items::<TargetEntry>().map(|it| field!(it.expr));
-            let is_flat = values.all(|it| unnests(it.without_casts()) || !it.returns_set());
+            let is_flat = |it: &Link| unnests(it.without_casts()) || !it.returns_set();
+            let is_flat = expressions(field!(self.targetList)).all(is_flat);
             return (is_flat && self.sources().is_empty()).then_some(RowCount::Unnested);
         }
         let (entry, levels) = (self.entry(self.source()?)?, [&[self], outer].concat());
-        let mut functions = field!(entry.functions).items::<RangeTblFunction>();
-        match entry.rtekind {
-            RTEKind::RTE_VALUES => self.own_rows().map(RowCount::PassedOn),
-            RTEKind::RTE_FUNCTION => {
-                functions.all(|it| unnests(field!(it.funcexpr))).then_some(RowCount::Unnested)
-            }
-            RTEKind::RTE_SUBQUERY => {
-                field!(entry.subquery).get()?.rows_passed_on(&levels, depth + 1)
+        let (select, outer) = match entry.rtekind {
+            RTEKind::RTE_VALUES => return self.own_rows().map(RowCount::PassedOn),
+            RTEKind::RTE_FUNCTION if expressions(field!(entry.functions)).all(unnests) => {
+                return Some(RowCount::Unnested);
             }
             RTEKind::RTE_CTE => {
-                let levels @ [owner, ..] = levels.get(entry.ctelevelsup as usize..)? else {
-                    return None;
-                };
-                let mut list = field!(owner.cteList).items::<pg_sys::CommonTableExpr>();
-                let with =
-                    list.find(|it| field!(it.ctename).text() == field!(entry.ctename).text())?;
-                let select = field!(with.ctequery).cast::<pg_sys::Query>();
-                select
-                    .filter(|it| it.commandType == CmdType::CMD_SELECT)?
-                    .rows_passed_on(levels, depth + 1)
+                let (outer, name) =
+                    (levels.get(entry.ctelevelsup as usize..)?, field!(entry.ctename));
+                let mut list = outer.first()?.link(|it| &it.cteList).items::<CommonTableExpr>();
+                let with = list.find(|it| field!(it.ctename).text() == name.text())?;
+                (field!(with.ctequery).cast()?, outer)
             }
-            _ => None,
-        }
+            _ => (field!(entry.subquery).get()?, &levels[..]),
+        };
+        (select.commandType == CmdType::CMD_SELECT)
+            .then(|| select.rows_passed_on(outer, depth + 1))?
     }
+}
+
+/// Those of a target list, or of the functions in a `FROM` clause.
+fn expressions(list: &Link<pg_sys::List>) -> impl Iterator<Item = &Link> {
+    let targets = list.items::<TargetEntry>().map(|it| field!(it.expr).as_any());
+    targets.chain(list.items::<RangeTblFunction>().map(|it| field!(it.funcexpr)))
 }
 
 fn unnested_array(call: &Link) -> Option<&Link> {
@@ -129,33 +130,24 @@ pub(in crate::pg) unsafe fn count_unnested(
     top: *mut Plan,
     executor: *mut pg_sys::EState,
 ) -> Option<u32> {
-    let mut place = Link(top);
-    let calls: Vec<_> = loop {
-        let plan = place.get()?;
-        place = Link(if let Some(scan) = place.cast::<pg_sys::FunctionScan>() {
-            break field!(scan.functions)
-                .items::<RangeTblFunction>()
-                .map(|it| field!(it.funcexpr))
-                .collect();
-        } else if plan.type_ == NodeTag::T_ProjectSet {
-            break field!(plan.targetlist)
-                .items::<TargetEntry>()
-                .map(|it| field!(it.expr).as_any())
-                .collect();
-        } else if let Some(scan) = place.cast::<pg_sys::SubqueryScan>() {
-            scan.subplan
-        } else if let Some(scan) =
-            place.cast::<pg_sys::CustomScan>().filter(|_| plan.lefttree.is_null())
-        {
-            field!(scan.custom_plans).links().first()?.0.cast()
-        } else {
-            plan.lefttree
-        });
+    let place = Link(top);
+    let plan = place.get()?;
+    let calls = match place.cast::<pg_sys::FunctionScan>() {
+        Some(scan) => Some(field!(scan.functions)),
+        None => (plan.type_ == NodeTag::T_ProjectSet).then_some(field!(plan.targetlist)),
     };
-    // SAFETY: As the caller promises.
-    let length = |array| unsafe { length(array, place.get()?, executor) };
-    let mut arrays = calls.into_iter().filter_map(unnested_array);
-    arrays.try_fold(None, |most, array| Some(most.max(Some(length(array)?))))?
+    // SAFETY: As the caller promises. A custom scan's list holds plans.
+    unsafe {
+        let Some(calls) = calls else {
+            let custom = place.cast::<pg_sys::CustomScan>().filter(|_| plan.lefttree.is_null());
+            let custom = custom.and_then(|it| nodes::cells(&it.custom_plans).first().copied());
+            let subquery = place.cast::<pg_sys::SubqueryScan>().map(|it| it.subplan);
+            return count_unnested(subquery.or(custom).unwrap_or(plan.lefttree), executor);
+        };
+        let mut lengths =
+            expressions(calls).filter_map(unnested_array).map(|it| length(it, plan, executor));
+        lengths.try_fold(None, |most, length| Some(most.max(Some(length?))))?
+    }
 }
 
 /// # Safety
@@ -195,39 +187,29 @@ fn detach(place: &mut Link, plan: &Node<Plan>) -> Option<()> {
     check_stack_depth();
     let is_built_in = |oid: Oid| oid.to_u32() < pg_sys::FirstGenbkiObjectId;
     let is_pure = |function| is_built_in(function) && is_immutable(function);
-    let operands = match place.tag()? {
-        NodeTag::T_Const => return Some(()),
-        NodeTag::T_Param => {
-            return (place.cast::<pg_sys::Param>()?.paramkind == pg_sys::ParamKind::PARAM_EXTERN)
-                .then_some(());
-        }
-        NodeTag::T_Var => {
-            let column = place.cast::<pg_sys::Var>().filter(|it| it.varno == pg_sys::OUTER_VAR)?;
-            let below = field!(plan.lefttree).get()?;
-            let entry = field!(below.targetlist).item::<TargetEntry>(column.varattno)?;
-            return standalone(field!(entry.expr).as_any(), below).map(|value| *place = value);
-        }
-        NodeTag::T_FuncExpr => place
-            .cast_mut::<pg_sys::FuncExpr>()
-            .filter(|it| !it.funcretset && is_pure(it.funcid))
-            .map(|it| field!(mut it.args).links_mut()),
-        NodeTag::T_OpExpr => place
-            .cast_mut::<pg_sys::OpExpr>()
-            .filter(|it| !it.opretset && is_pure(it.opfuncid))
-            .map(|it| field!(mut it.args).links_mut()),
-        NodeTag::T_ArrayExpr => {
-            place.cast_mut::<pg_sys::ArrayExpr>().map(|it| field!(mut it.elements).links_mut())
-        }
-        NodeTag::T_RelabelType => place
-            .cast_mut::<pg_sys::RelabelType>()
-            .map(|it| slice::from_mut(field!(mut it.arg).as_any_mut())),
+    if let Some(column) = place.cast::<pg_sys::Var>().filter(|it| it.varno == pg_sys::OUTER_VAR) {
+        let below = field!(plan.lefttree).get()?;
+        let entry = field!(below.targetlist).item::<TargetEntry>(column.varattno)?;
+        return standalone(field!(entry.expr).as_any(), below).map(|value| *place = value);
+    }
+    let operands = if let Some(it) = place.cast_mut::<pg_sys::FuncExpr>() {
+        (!it.funcretset && is_pure(it.funcid)).then_some(field!(mut it.args).links_mut())?
+    } else if let Some(it) = place.cast_mut::<pg_sys::OpExpr>() {
+        (!it.opretset && is_pure(it.opfuncid)).then_some(field!(mut it.args).links_mut())?
+    } else if let Some(it) = place.cast_mut::<pg_sys::ArrayExpr>() {
+        field!(mut it.elements).links_mut()
+    } else if let Some(it) = place.cast_mut::<pg_sys::RelabelType>() {
+        slice::from_mut(field!(mut it.arg).as_any_mut())
+    } else if let Some(it) = place.cast_mut::<pg_sys::CoerceViaIO>() {
         // Reading a domain's value would run its checks.
-        _ => place
-            .cast_mut::<pg_sys::CoerceViaIO>()
-            .filter(|it| is_built_in(it.resulttype) && is_built_in(field!(it.arg).result_type()))
-            .map(|it| slice::from_mut(field!(mut it.arg).as_any_mut())),
+        let is_plain = is_built_in(it.resulttype) && is_built_in(field!(it.arg).result_type());
+        is_plain.then_some(slice::from_mut(field!(mut it.arg).as_any_mut()))?
+    } else {
+        let is_external =
+            place.cast::<pg_sys::Param>().is_some_and(|it| it.paramkind == PARAM_EXTERN);
+        return (is_external || place.tag()? == NodeTag::T_Const).then_some(());
     };
-    operands?.iter_mut().try_for_each(|it| detach(it, plan))
+    operands.iter_mut().try_for_each(|it| detach(it, plan))
 }
 
 // SAFETY: These raise an error at worst.

@@ -98,10 +98,9 @@ impl Call {
     /// Whether a hook of ours wrote this call.
     pub fn is_planted(&self) -> bool {
         // SAFETY: `flinfo` is null or valid, and its expression null or a node.
-        let call = unsafe { (*self.0).flinfo.as_ref() }.map(|it| Link(it.fn_expr));
-        call.is_some_and(|it| {
-            it.cast::<pg_sys::FuncExpr>().is_some_and(|it| it.funcformat == PLANTED)
-        })
+        let call =
+            Link(unsafe { self.info().flinfo.as_ref() }.map_or(ptr::null_mut(), |it| it.fn_expr));
+        call.cast::<pg_sys::FuncExpr>().is_some_and(|it| it.funcformat == PLANTED)
     }
 
     /// Returns `rows` from a set-returning function.
@@ -136,23 +135,16 @@ impl Value {
     }
 }
 
-impl From<()> for Value {
-    fn from((): ()) -> Self {
-        Self(Some(Datum::null()))
-    }
+macro_rules! by_value {
+    ($($type:ty),*) => {$(
+        impl From<$type> for Value {
+            fn from(value: $type) -> Self {
+                Self(Some(pgrx::IntoDatum::into_datum(value).unwrap_or(Datum::null())))
+            }
+        }
+    )*};
 }
-
-impl From<bool> for Value {
-    fn from(value: bool) -> Self {
-        Self(Some(value.into()))
-    }
-}
-
-impl From<i64> for Value {
-    fn from(value: i64) -> Self {
-        Self(Some(value.into()))
-    }
-}
+by_value!((), bool, i64);
 
 impl<T: Into<Value>> From<Option<T>> for Value {
     fn from(value: Option<T>) -> Self {

@@ -35,16 +35,13 @@ pub(super) enum State {
 }
 
 impl State {
-    /// For a node that is about to be tapped. `triggers` are whether a row meets ours, and any other.
-    pub fn of(writer: Writer<'_>, table: &Table, (has_ours, has_users): (bool, bool)) -> Self {
-        let (shape, command) = (table.shape(), writer.command());
-        let is_routed_by_id = || {
-            shape.is_routed_by_id
-                || shape.has_router
-                || writer.is_taken_over
-                    && timescale::is_partitioned_by(table.oid, &table.column_name)
-        };
-        match command {
+    /// For a node that is about to be tapped. A row may meet our BEFORE trigger, and the user's.
+    pub fn of(writer: Writer<'_>, table: &Table, has_ours: bool, has_users: bool) -> Self {
+        let (shape, column) = (table.shape(), &table.column_name);
+        let is_dimension =
+            || writer.is_taken_over && timescale::is_partitioned_by(table.oid, column);
+        let is_routed_by_id = || shape.is_routed_by_id || shape.has_router || is_dimension();
+        match writer.command() {
             Some(Command::Update) => Self::Update,
             // A hypertable makes the row of a MERGE once more to route it.
             Some(Command::Merge) if writer.is_taken_over => Self::InTrigger(None),
@@ -61,19 +58,17 @@ impl State {
     }
 
     pub fn expects_row(&self) -> bool {
-        use State::*;
-        matches!(
-            self,
-            Untapped | OnArrival(Some(_)) | InTrigger(Some(_)) | BeforeTriggers { id: Some(_), .. }
-        )
+        match self {
+            Self::OnArrival(id) | Self::BeforeTriggers { id, .. } => id.is_some(),
+            other => matches!(other, Self::Untapped | Self::InTrigger(Some(_))),
+        }
     }
 
     /// The row has reached our trigger, or never will.
     pub fn pass_triggers(&mut self) {
         match self {
             Self::InTrigger(waiting) => *waiting = None,
-            Self::OnArrival(id) | Self::BeforeTriggers { id, .. } => *id = None,
-            _ => {}
+            other => other.id_ahead().map_or((), |id| *id = None),
         }
     }
 

@@ -71,7 +71,9 @@ impl Tap {
         // SAFETY: The row starts with the table's columns. A projection makes its row anew each
         // time, in arrays; any other node may still need what it has returned.
         unsafe {
-            let Some(id) = self.listener.arrives(self.column.read(slot))? else { return Ok(slot) };
+            let Some(id) = self.listener.borrow_mut().arrives(self.column.read(slot))? else {
+                return Ok(slot);
+            };
             let is_projected =
                 (*below).ps_ProjInfo.as_ref().is_some_and(|it| it.pi_state.resultslot == slot)
                     && (*slot).tts_ops == &raw const TTSOpsVirtual;
@@ -107,7 +109,7 @@ impl Tap {
     unsafe fn arrive_in_place(&self, slot: *mut TupleTableSlot) -> Result<()> {
         // SAFETY: As the caller promises.
         unsafe {
-            if let Some(id) = self.listener.arrives(self.column.read_decoded(slot))? {
+            if let Some(id) = self.listener.borrow_mut().arrives(self.column.read_decoded(slot))? {
                 self.column.write(slot, id);
             }
         }

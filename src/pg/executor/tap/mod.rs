@@ -11,7 +11,7 @@
 mod feed;
 mod probe;
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::rc::Rc;
 use std::{iter, mem, ptr};
@@ -29,18 +29,18 @@ use crate::pg::{
 /// Hears of a node's rows, by their ids. A method that returns an id gives it to the row.
 pub trait Listener {
     /// A row is about to be routed and inserted. BEFORE triggers have not seen it yet.
-    fn arrives(&self, id: Option<i64>) -> Result<Option<i64>>;
+    fn arrives(&mut self, id: Option<i64>) -> Result<Option<i64>>;
     /// Whether a row has arrived that has yet to reach the insert trigger.
     fn expects_row(&self) -> bool;
-    fn reaches_trigger(&self, id: Option<i64>) -> Result<Option<i64>>;
+    fn reaches_trigger(&mut self, id: Option<i64>) -> Result<Option<i64>>;
     /// A row is about to be updated.
-    fn updates(&self, old: Option<i64>, new: i64) -> Result<()>;
+    fn updates(&mut self, old: Option<i64>, new: i64) -> Result<()>;
     /// The row has met another, which `ON CONFLICT` is about to update to this id.
-    fn conflicts(&self, new: i64) -> Result<()>;
+    fn conflicts(&mut self, new: i64) -> Result<()>;
     /// A row has been inserted or updated. Only some statements tell: all with `ON CONFLICT` do.
-    fn is_written(&self) -> Result<()>;
+    fn is_written(&mut self) -> Result<()>;
     /// The node is done with its row, and has raised no error.
-    fn moves_on(&self, sight: Sight) -> Result<()>;
+    fn moves_on(&mut self, sight: Sight) -> Result<()>;
 }
 
 /// What a tap is sure to hear of, so that silence tells something too.
@@ -67,7 +67,7 @@ struct Tap {
     end: pg_sys::MemoryContextCallback,
     /// The tap that was set before this one.
     older: Cell<*const Tap>,
-    listener: Rc<dyn Listener>,
+    listener: Rc<RefCell<dyn Listener>>,
     /// How many statements that may store rows are around its own.
     statement: usize,
     writer: Writer<'static>,
@@ -103,7 +103,7 @@ impl Writer<'_> {
         statement: usize,
         column: IdColumn,
         triggers: Triggers,
-        listener: Rc<dyn Listener>,
+        listener: Rc<RefCell<dyn Listener>>,
         covers: impl Fn(Oid) -> bool,
     ) {
         let (memory, root) = (self.executor().es_query_cxt, self.root());
@@ -163,7 +163,7 @@ impl Tap {
             return Ok(());
         }
         let is_seen = self.new_partitions().all(|it| it.insert_triggers(self.triggers.insert).0);
-        self.listener.moves_on(Sight {
+        self.listener.borrow_mut().moves_on(Sight {
             of_trigger: is_seen && self.sight.get().of_trigger,
             of_writes: false,
         })
@@ -242,26 +242,26 @@ impl Tap {
         unsafe {
             let slot = row::filled(slot)?;
             let own = self.writer.root().relation().rd_att;
-            self.column.translate(own, (*slot).tts_tupleDescriptor)?.read(slot)
+            self.column.translate([own, (*slot).tts_tupleDescriptor])?.read(slot)
         }
     }
 
     /// A row is about to be updated to this id.
     fn updates(&self, id: i64) -> Result<()> {
         if self.writer.has_on_conflict() {
-            return self.listener.conflicts(id);
+            return self.listener.borrow_mut().conflicts(id);
         }
         let node = self.writer.state();
         // SAFETY: The index is that of the table being updated, whose slot holds the old row.
         let old = unsafe {
             self.id_in((*node.resultRelInfo.add(node.mt_lastResultIndex as usize)).ri_oldTupleSlot)
         };
-        self.listener.updates(old, id)
+        self.listener.borrow_mut().updates(old, id)
     }
 
     fn moves_on(&self) -> Result<()> {
         self.prepare_new_partitions();
-        self.listener.moves_on(self.sight.get())
+        self.listener.borrow_mut().moves_on(self.sight.get())
     }
 }
 
@@ -283,7 +283,7 @@ pub fn pass_on(call: &TriggerCall<'_>, id: Option<i64>) -> Option<Result<Option<
         &*(*known).cast()
     };
     Some(match id {
-        _ if tap.listener.expects_row() => tap.listener.reaches_trigger(id),
+        _ if tap.listener.borrow().expects_row() => tap.listener.borrow_mut().reaches_trigger(id),
         // An update is moving the row from another partition, and an update never generates.
         Some(id) => tap.updates(id).map(|()| None),
         None => Ok(None),

@@ -62,7 +62,7 @@ unsafe extern "C-unwind" fn probe<const IS_WRITTEN: bool>(
     unsafe {
         let tap = &*(*state).evalfunc_private.cast::<Tap>();
         guarded(|| match IS_WRITTEN {
-            true => tap.listener.is_written(),
+            true => tap.listener.borrow_mut().is_written(),
             false => tap.id_in((*context).ecxt_scantuple).map_or(Ok(()), |id| tap.updates(id)),
         });
         *is_null = false;
