@@ -107,6 +107,7 @@ impl Extension {
     const NAME: &CStr = c"innodb_autoinc";
 
     /// `None` if it is not installed here, or only in part so far.
+    #[inline]
     pub fn get() -> Option<Self> {
         CACHE.get_or_load(Oid::INVALID, Self::load)
     }

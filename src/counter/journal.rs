@@ -10,6 +10,7 @@ use crate::pg::{LocalRefCell, Oid, hooks, session};
 static USED: LocalRefCell<Vec<Rc<Sequence>>> = LocalRefCell::new(Vec::new());
 
 /// Locks a sequence for the rest of the transaction, and has the commit log it.
+#[inline(always)]
 pub(super) fn enlist(oid: Oid, is_volatile: bool) -> Result<Option<Rc<Sequence>>> {
     match Sequence::cached(oid) {
         Some(known) if known.enlisted_in.get() == session::transaction() => {

@@ -118,6 +118,7 @@ pub(super) fn report_to_driver(id: i64) -> Result<()> {
 }
 
 /// A statement has stored a generated id. The transaction has locked the sequence.
+#[inline(always)]
 pub(super) fn note_generated(sequence: Oid, id: i64) -> Result<()> {
     lastval::set_currval(sequence, id)?;
     // `autoinc.insert_id` comes with the update from 0.1.0.

@@ -15,13 +15,18 @@ use crate::settings;
 pub struct InsertIds(i64, i64);
 
 /// Tells the client what it does not know yet. A routine's ids may not last, so they wait for its end.
+#[inline(always)]
 pub fn report() {
-    static REPORTED: LocalCell<Option<InsertIds>> = LocalCell::new(None);
     if settings::reports_insert_ids() && insert_id::depth() == Depth::default() {
-        let ids = InsertIds::get();
-        if REPORTED.get() != Some(ids) && parameter::report(ids) {
-            REPORTED.set(Some(ids));
-        }
+        send(InsertIds::get());
+    }
+}
+
+#[inline(never)]
+fn send(ids: InsertIds) {
+    static REPORTED: LocalCell<Option<InsertIds>> = LocalCell::new(None);
+    if REPORTED.get() != Some(ids) && parameter::report(ids) {
+        REPORTED.set(Some(ids));
     }
 }
 

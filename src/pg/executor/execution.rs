@@ -119,7 +119,7 @@ impl<'a> Execution<'a> {
             others
                 .copied()
                 .filter(move |&it| it != top)
-                .chain([top])
+                .chain(Some(top))
                 .filter_map(|it| Writer::of(it))
         }
     }

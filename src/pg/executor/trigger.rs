@@ -73,10 +73,9 @@ impl TriggerCall<'_> {
                 column.write(slot, id);
                 return self.row();
             }
-            let (columns, mut null) = ((*self.0.tg_relation).rd_att, false);
+            let (columns, null) = ((*self.0.tg_relation).rd_att, &mut false);
             let (number, value) = (&mut c_int::from(column.number), &mut Datum::from(id));
-            let copy =
-                pg_sys::heap_modify_tuple_by_cols(tuple, columns, 1, number, value, &mut null);
+            let copy = pg_sys::heap_modify_tuple_by_cols(tuple, columns, 1, number, value, null);
             Value(Some(copy.into()))
         }
     }

@@ -17,6 +17,7 @@ use crate::pg::{Command, Writer, bare, compat, guarded, memory, nodes};
 pub(super) struct Feed {
     /// What makes the rows of the node below.
     source: Cell<pg_sys::ExecProcNodeMtd>,
+    has_begun: Cell<bool>,
     /// For a row that cannot be changed where it is.
     spare_slot: OnceCell<*mut TupleTableSlot>,
 }
@@ -125,7 +126,9 @@ unsafe extern "C-unwind" fn next_row(below: *mut PlanState) -> *mut TupleTableSl
         let (tap, source) = guarded(|| {
             let tap =
                 taps().find(|it| it.writer.state().ps.lefttree == below).expect("it has a tap");
-            tap.moves_on()?;
+            if tap.feed.has_begun.replace(true) {
+                tap.moves_on()?;
+            }
             Ok((tap, tap.feed.source.get().expect("a node makes rows")))
         });
         let slot = source(below);

@@ -97,7 +97,7 @@ pub fn forget(statement: usize) {
 impl Writer<'_> {
     /// Tells `listener` of this node's rows until its executor ends, also of those in the
     /// inheritance children that it `covers`.
-    #[inline]
+    #[inline(always)]
     pub fn tap(
         self,
         statement: usize,
@@ -206,6 +206,7 @@ impl Tap {
         targets.for_each(|target| self.prepare(target));
     }
 
+    #[inline(always)]
     fn prepare(&self, target: Target<'_>) {
         let (writer, root) = (self.writer, self.writer.root());
         let only_inserts = writer.command() == Some(Command::Insert) && !writer.has_on_conflict();
@@ -259,6 +260,7 @@ impl Tap {
         self.listener.borrow_mut().updates(old, id)
     }
 
+    #[inline(always)]
     fn moves_on(&self) -> Result<()> {
         self.prepare_new_partitions();
         self.listener.borrow_mut().moves_on(self.sight.get())
