@@ -16,7 +16,10 @@ const MYSQL_8: i32 = 2;
 
 /// Declares a setting, and a function for its value in force: the one that is set, or else another.
 macro_rules! settings {
-    ($($setting:ident, $vis:vis fn $function:ident() -> $type:ty, else $fallback:expr, $($label:literal),*;)*) => {$(
+    ($(
+        $setting:ident, $vis:vis fn $function:ident() -> $type:ty, else $fallback:expr,
+        $($label:literal),*;
+    )*) => {$(
         struct $setting;
 
         impl Setting for $setting {

@@ -1,4 +1,7 @@
 //! The counters that a transaction has used, and their WAL records at its commit.
+//!
+//! A statement moves a counter without logging it. Instead it *enlists* the counter in its transaction's
+//! *journal*, a list from which the commit writes one record for each, however many ids were drawn.
 
 use std::rc::Rc;
 

@@ -1,8 +1,9 @@
 //! The volatile counters of 0.1.0 and 0.2.0, until `ALTER EXTENSION ... UPDATE` has converted them.
 //!
 //! They are unlogged sequences, which a crash puts back at their start. So in a database that has not been
-//! updated, a backend derives them all before its first query, DDL or call of a sequence function. One that cannot
-//! be derived then is put at its maximum, so that `nextval` gives an error rather than a used id.
+//! updated, a backend derives them all before its first query, DDL or call of a sequence function.
+//! One that cannot be derived then is put at its maximum, so that `nextval` gives an error rather
+//! than a used id.
 
 use autoinc_rules as rules;
 

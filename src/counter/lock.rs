@@ -1,8 +1,9 @@
 //! The AUTO-INC lock.
 //!
 //! It is a heavyweight lock, so that waits can be cancelled, show in `pg_locks` and take part in
-//! deadlock detection. A count of claims in shared memory lets everybody else stay out of the lock
-//! manager while nobody wants it. Tables that hash to the same count only lose that shortcut.
+//! deadlock detection. A statement that wants it first *claims* it, by raising a count in shared memory.
+//! While that is 0, everybody else stays out of the lock manager. Otherwise they wait their *turn*, by
+//! taking the lock in share mode for one change. Tables that hash to one count only lose the shortcut.
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;

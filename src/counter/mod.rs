@@ -52,7 +52,8 @@ impl Range {
         if let Some(private) = private {
             truncation::set_counter(self.sequence.oid, private);
         }
-        rules::Custody { turn: page.spare().turn, floor: page.spare().floor } = counter.custody();
+        rules::Custody { generation: page.spare().generation, floor: page.spare().floor } =
+            counter.custody();
         if counter.position() != before.position() {
             page.set_next(counter.position(), self.sequence.min);
         } else if counter.custody() != before.custody() {
@@ -170,7 +171,8 @@ impl Counter {
 
     /// For DDL that is about to give a sequence a new page. The table need not be locked.
     ///
-    /// Only a counter that awaits its derivation has none. Any other keeps its value, also if the DDL makes it volatile.
+    /// Only a counter that awaits its derivation has none. Any other keeps its value, also if the
+    /// DDL makes it volatile.
     pub fn save_statistics(sequence: Oid) -> Result<Option<Statistics>> {
         volatile::derive_if_free(sequence)?;
         truncation::pending_on(sequence).map_or(Ok(()), |it| Self::settle_truncation(&it, true))?;

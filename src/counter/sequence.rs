@@ -1,4 +1,7 @@
 //! A counter's sequence, as this backend has last read it, and what we keep in its page.
+//!
+//! That is the custody, the statistics and the *ceiling*: a value above the counter that has been
+//! logged in its place, so that the ids up to there need no WAL record of their own.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -138,10 +141,11 @@ pub(super) fn cover(page: &mut Page<'_>, max: i64) -> u64 {
 }
 
 pub(super) fn custody(page: &mut Page<'_>) -> Custody {
-    let Spare { turn, floor, .. } = *page.spare();
-    // Each storage counts from a place of its own, so that a turn on one that a rollback has dropped
+    let Spare { generation, floor, .. } = *page.spare();
+    // Each storage counts from a place of its own, so that a receipt for one that a rollback has dropped
     // is none on another.
-    let turn = if turn == 0 { u64::from(page.file_number().to_u32()) << 32 } else { turn };
-    // `nextval` and `setval` take no turn themselves.
-    Custody { turn: turn.wrapping_add((!page.has(MOVED_BY_US)).into()), floor }
+    let generation =
+        if generation == 0 { u64::from(page.file_number().to_u32()) << 32 } else { generation };
+    // `nextval` and `setval` begin no generation themselves.
+    Custody { generation: generation.wrapping_add((!page.has(MOVED_BY_US)).into()), floor }
 }

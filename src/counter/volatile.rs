@@ -62,7 +62,8 @@ impl Counter {
     }
 }
 
-/// Whether some transaction's DDL may keep rows from a scan of the family, which a commit or rollback would show.
+/// Whether some transaction's DDL may keep rows from a scan of the family, which a commit or
+/// rollback would show.
 fn hides_rows(table: &Table) -> bool {
     let members_as_of =
         |as_of| family::reachable(table.root, as_of, catalog::inheritance::children);

@@ -20,7 +20,7 @@ pub fn around(tables: Vec<Oid>, convert: &mut dyn FnMut()) -> Result<()> {
     let names = tables.iter().filter(is_managed).filter_map(|&it| catalog::place(it, Now));
     let names: Vec<_> = names.collect();
     let mut convert = || guc::with(c"autoinc.no_auto_value_on_zero", c"on", &mut *convert);
-    ddl::unheeded(extension, || {
+    ddl::unreconciled(extension, || {
         // The call may go on to other tables. Citus still has its say about the user's own triggers.
         if citus::is_installed() && tables.iter().all(|&it| has_only_ours(it, &extension)) {
             citus::allowing_triggers(convert);

@@ -17,7 +17,7 @@ struct Statement {
     subtransaction: u32,
     depth: Depth,
     began: Moment,
-    is_heeded: bool,
+    will_reconcile: bool,
     /// Ours are needed also after `DROP EXTENSION`.
     extension: Extension,
     found: Found,
@@ -37,10 +37,10 @@ static RUNNING: LocalRefCell<Vec<Statement>> = LocalRefCell::new(Vec::new());
 /// Returns false if the statement is a part of another, which PostgreSQL or Citus has made up. The
 /// tables are then reconciled when the whole is done. An extension's script is no such whole.
 pub fn begin(extension: Extension, is_step: bool) -> bool {
-    let outer = RUNNING.borrow().last().map(|it| (it.depth, it.is_heeded));
-    let is_part = |(depth, is_heeded): (Depth, bool)| {
+    let outer = RUNNING.borrow().last().map(|it| (it.depth, it.will_reconcile));
+    let is_part = |(depth, will_reconcile): (Depth, bool)| {
         let is_direct = depth == insert_id::depth() && !session::is_creating_extension();
-        is_step || is_direct && (!is_heeded || citus::is_installed())
+        is_step || is_direct && (!will_reconcile || citus::is_installed())
     };
     if outer.is_some_and(is_part) {
         return false;
@@ -50,15 +50,15 @@ pub fn begin(extension: Extension, is_step: bool) -> bool {
     true
 }
 
-fn push(extension: Extension, is_heeded: bool) {
+fn push(extension: Extension, will_reconcile: bool) {
     let (subtransaction, depth) = (session::subtransaction(), insert_id::depth());
     let (began, found) = (Moment::now(), Found::default());
-    let statement = Statement { subtransaction, depth, began, is_heeded, extension, found };
+    let statement = Statement { subtransaction, depth, began, will_reconcile, extension, found };
     RUNNING.borrow_mut().push(statement);
 }
 
 /// Runs `body`, and leaves whatever its DDL does to the caller.
-pub fn unheeded(extension: Extension, body: impl FnOnce() -> Result<()>) -> Result<()> {
+pub fn unreconciled(extension: Extension, body: impl FnOnce() -> Result<()>) -> Result<()> {
     push(extension, false);
     let result = body();
     let statement = RUNNING.borrow_mut().pop();
@@ -68,7 +68,7 @@ pub fn unheeded(extension: Extension, body: impl FnOnce() -> Result<()>) -> Resu
 
 /// Reconciles what the statement has done so far, for a step of it that depends on an earlier one.
 pub fn catch_up(extension: Extension) -> Result<()> {
-    if RUNNING.borrow().last().is_some_and(|it| it.is_heeded && !it.found.objects.is_empty()) {
+    if RUNNING.borrow().last().is_some_and(|it| it.will_reconcile && !it.found.objects.is_empty()) {
         end()?;
         push(extension, true);
     }
@@ -107,7 +107,7 @@ pub fn end() -> Result<()> {
     tables.retain(|&(table, _)| catalog::relation(table).is_some());
     tables.sort_by_cached_key(|&(table, _)| family::lineage(table).len());
     // What is done about them is no concern of a statement further out.
-    unheeded(extension, || {
+    unreconciled(extension, || {
         tables.into_iter().try_for_each(|(table, notes)| reconcile(table, began, notes, &extension))
     })?;
     formers.into_iter().try_for_each(FormerCounter::hand_on)

@@ -19,8 +19,8 @@ use crate::statement::{copy, frames};
 
 sql_functions!(assign_id, follow_update, reset_counter, begin_row, row_written);
 
-/// The table is `None` for a shard, whose rows got their ids on the coordinator, and for one that has only some
-/// of what makes it managed, as during a restore.
+/// The table is `None` for a shard, whose rows got their ids on the coordinator, and for one that
+/// has only some of what makes it managed, as during a restore.
 fn fired_as(call: &Call, role: Role) -> Result<(TriggerCall<'_>, Option<Rc<Table>>)> {
     let trigger = call.trigger(role.firing()).ok_or_else(|| role.misuse())?;
     let table = Table::find(trigger.table());

@@ -9,7 +9,8 @@ pub fn is_installed() -> bool {
     catalog::extension(c"pglogical").is_some()
 }
 
-/// Has `autoinc.divert_setval` called before a subscriber applies any message, and after one about a sequence.
+/// Has `autoinc.divert_setval` called before a subscriber applies any message, and after one about
+/// a sequence.
 ///
 /// A dump leaves out an extension's table with its triggers, so they are made whenever either extension is
 /// installed. They go with either, too.

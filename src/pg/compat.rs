@@ -115,9 +115,10 @@ pub unsafe fn begin_index_scan(
 ) -> pg_sys::IndexScanDesc {
     // SAFETY: As the caller promises. Both relations are open.
     unsafe {
+        let (table, index) = (table.as_ptr(), index.as_ptr());
         cfg_select! {
-            feature = "pg18" => pg_sys::index_beginscan(table.as_ptr(), index.as_ptr(), snapshot, std::ptr::null_mut(), 1, 0),
-            _ => pg_sys::index_beginscan(table.as_ptr(), index.as_ptr(), snapshot, 1, 0),
+            feature = "pg18" => pg_sys::index_beginscan(table, index, snapshot, std::ptr::null_mut(), 1, 0),
+            _ => pg_sys::index_beginscan(table, index, snapshot, 1, 0),
         }
     }
 }

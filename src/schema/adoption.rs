@@ -61,7 +61,8 @@ pub(super) fn consider(table: Oid, began: Moment, former: Option<&Key>, now: &De
     } else if began.is_committed() && column::sorted_indexes(table, column.number).count() == 0 {
         ("finding its highest id would keep writers waiting".to_owned(), "Call autoinc.attach().")
     } else {
-        // A concurrent index build has given up its lock, and others would trip over what it has yet to commit.
+        // A concurrent index build has given up its lock, and others would trip over what it has
+        // yet to commit.
         if began.is_committed() {
             session::commit_and_go_on();
         }

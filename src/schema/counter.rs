@@ -67,8 +67,8 @@ pub fn catch_up(table: &Rc<Table>) -> Result<()> {
 /// Starts to count with the sequence that a root's column has come to have, by whatever way: above the rows,
 /// and at `lowest` at least.
 ///
-/// Unless `persistent` says otherwise, an unlogged sequence means a volatile counter, as it did up to 0.2.0. Only
-/// converting such a one waits for those who have drawn from it.
+/// Unless `persistent` says otherwise, an unlogged sequence means a volatile counter, as it did up
+/// to 0.2.0. Only converting such a one waits for those who have drawn from it.
 pub fn take_over(root: Oid, lowest: u64, persistent: Option<bool>) -> Result<()> {
     family::invalidate(root);
     Relation::lock(root, Lock::AccessShare);

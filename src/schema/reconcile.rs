@@ -174,8 +174,8 @@ fn follow_key([(was, old), (now, key)]: [(&Definition, &Key); 2], notes: &Notes)
     Ok(())
 }
 
-/// For triggers on our functions that somebody else has created. A restore brings them one by one, and they do
-/// nothing until those that make a table managed are there.
+/// For triggers on our functions that somebody else has created. A restore brings them one by one,
+/// and they do nothing until those that make a table managed are there.
 fn follow_new_triggers(table: Oid, has_new_triggers: bool, now: &Definition) -> Result<()> {
     let have_own_names = now.triggers.iter().all(triggers::has_own_name);
     if has_new_triggers && have_own_names && !session::is_restoring_dump() {

@@ -35,7 +35,8 @@ pub(super) fn create_all(table: Oid, column: &str, traits: Traits) -> Result<()>
     keep_last(table)
 }
 
-/// Adds the others to a trigger that somebody has created on a root, if it is clear which column they are for.
+/// Adds the others to a trigger that somebody has created on a root, if it is clear which column
+/// they are for.
 pub(super) fn complete(table: Oid, column: Option<i16>) {
     let mut serials: Vec<_> = catalog::owned_sequences(table, Now).iter().map(|it| it.0).collect();
     serials.dedup();

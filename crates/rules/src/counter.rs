@@ -1,11 +1,13 @@
 //! A table's counter.
+//!
+//! Every id is put behind the counter before a row has it, so a row that is not stored after all may
+//! have to take the counter back. That is safe only over ids that nobody else has relied on since. The
+//! statement that raised the counter last is said to have *custody* of those, and holds a *receipt* to
+//! prove it. Anybody else who relies on an id raises the custody's *floor* above it, or takes over.
 
 use crate::Grid;
 
 /// The next value on offer, which stops one past the end of the column's range.
-///
-/// Every id is put behind the counter before a row has it, so a row that is not stored after all
-/// may have to take the counter back. [`Custody`] says who may, and how far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Counter {
     pub(crate) next: u64,
@@ -19,15 +21,15 @@ pub struct Counter {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Custody {
     /// Goes up whenever another statement takes over.
-    pub turn: u64,
+    pub generation: u64,
     /// Everything that anybody else relies on lies below this.
     pub floor: u64,
 }
 
-/// A statement's proof of custody. The position shows up `nextval`, which takes no turn.
+/// A statement's proof of custody. It has the position too, since `nextval` begins no generation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Receipt {
-    turn: u64,
+    generation: u64,
     position: u64,
     /// Where the statement found the counter. It never goes back below that, whatever the floor says.
     found: u64,
@@ -107,14 +109,15 @@ impl Counter {
     /// How far down the holder of `receipt` has custody, if at all.
     #[inline]
     fn floor_for(self, receipt: Option<Receipt>) -> Option<u64> {
-        let Receipt { turn, position, found, is_private } = receipt?;
-        ((turn, position, is_private) == (self.custody.turn, self.next, self.is_private))
+        let Receipt { generation, position, found, is_private } = receipt?;
+        ((generation, position, is_private)
+            == (self.custody.generation, self.next, self.is_private))
             .then(|| found.max(self.custody.floor))
     }
 
     fn receipt(self, found: u64) -> Option<Receipt> {
         Some(Receipt {
-            turn: self.custody.turn,
+            generation: self.custody.generation,
             position: self.next,
             found,
             is_private: self.is_private,
@@ -134,8 +137,10 @@ impl Counter {
             Some(floor) => floor,
             None if position <= self.next => return self.raise(position),
             None => {
-                self.custody =
-                    Custody { turn: self.custody.turn.wrapping_add(1), floor: self.next };
+                self.custody = Custody {
+                    generation: self.custody.generation.wrapping_add(1),
+                    floor: self.next,
+                };
                 self.next
             }
         };

@@ -127,7 +127,7 @@ impl World {
     /// `nextval` and `setval` end any custody.
     fn put_page(&mut self, position: u64) {
         let mut custody = self.page.custody();
-        custody.turn += 1;
+        custody.generation += 1;
         self.page = at(position).with_custody(custody);
     }
 

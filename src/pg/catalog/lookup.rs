@@ -149,8 +149,10 @@ impl<T> Row<'_, T> {
     // SAFETY: The tuple is valid, and the column has that type.
     wrap_unsafe! {
         /// A copy in the current memory context.
-        pub fn text(&self, column: Text<T>) -> Link<c_char> =
-            Link(self.field(column.0).map_or(ptr::null_mut(), |it| pg_sys::text_to_cstring(it.cast_mut_ptr())));
+        pub fn text(&self, column: Text<T>) -> Link<c_char> = {
+            let copy = self.field(column.0).map(|it| pg_sys::text_to_cstring(it.cast_mut_ptr()));
+            Link(copy.unwrap_or_default())
+        };
         /// Whether the current transaction has written it.
         pub fn is_new(&self) -> bool =
             pg_sys::TransactionIdIsCurrentTransactionId((*(*self.tuple).t_data).t_choice.t_heap.t_xmin);

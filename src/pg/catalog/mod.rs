@@ -44,7 +44,8 @@ impl Class {
 // null or a C string.
 wrap_unsafe! {
     pub fn extension(name: &CStr) -> Option<Oid> = valid(pg_sys::get_extension_oid(name.as_ptr(), true));
-    pub fn schema_named(name: &str) -> Option<Oid> = valid(pg_sys::get_namespace_oid(text::to_server(name), true));
+    pub fn schema_named(name: &str) -> Option<Oid> =
+        valid(pg_sys::get_namespace_oid(text::to_server(name), true));
     pub fn schema_name(oid: Oid) -> Option<String> = Link(pg_sys::get_namespace_name(oid)).string();
     pub fn function_name(oid: Oid) -> Option<String> = Link(pg_sys::get_func_name(oid)).string();
     pub fn schema_of_function(function: Oid) -> Oid = pg_sys::get_func_namespace(function);
@@ -56,8 +57,10 @@ wrap_unsafe! {
         valid(pg_sys::get_relname_relid(text::to_server(name), schema));
     /// 0 if there is no such column.
     pub fn column_number(table: Oid, name: &str) -> i16 = pg_sys::get_attnum(table, text::to_server(name));
-    pub fn column_name(table: Oid, number: i16) -> Option<String> = Link(pg_sys::get_attname(table, number, true)).string();
-    pub fn comment(relation: Oid) -> Option<String> = Link(pg_sys::GetComment(relation, Class::RELATION.0, 0)).string();
+    pub fn column_name(table: Oid, number: i16) -> Option<String> =
+        Link(pg_sys::get_attname(table, number, true)).string();
+    pub fn comment(relation: Oid) -> Option<String> =
+        Link(pg_sys::GetComment(relation, Class::RELATION.0, 0)).string();
     /// An empty comment is none.
     pub fn set_comment(relation: Oid, comment: &str) =
         pg_sys::CreateComments(relation, Class::RELATION.0, 0, text::to_server(comment));
@@ -69,9 +72,11 @@ wrap_unsafe! {
     /// Such as "column id of table orders".
     pub fn describe(class: Class, oid: Oid, column: i32) -> String = {
         let address = pg_sys::ObjectAddress { classId: class.0, objectId: oid, objectSubId: column };
-        Link(pg_sys::getObjectDescription(&address, true)).string().unwrap_or(format!("object {}", oid.to_u32()))
+        Link(pg_sys::getObjectDescription(&address, true)).string()
+            .unwrap_or(format!("object {}", oid.to_u32()))
     };
-    pub fn is_extension_member(class: Class, oid: Oid) -> bool = pg_sys::getExtensionOfObject(class.0, oid) != Oid::INVALID;
+    pub fn is_extension_member(class: Class, oid: Oid) -> bool =
+        pg_sys::getExtensionOfObject(class.0, oid) != Oid::INVALID;
     /// Makes every session forget what it has cached about a relation, plans included.
     pub fn invalidate(relation: Oid) = pg_sys::CacheInvalidateRelcacheByRelid(relation);
     /// Makes the catalog changes of the current command visible.

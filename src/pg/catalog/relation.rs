@@ -41,11 +41,14 @@ impl Relation {
         pub(in crate::pg) fn data(&self) -> &pg_sys::RelationData = self.data.as_ref();
         pub fn facts(&self) -> RelationFacts = RelationFacts::of(&*self.data().rd_rel);
         /// In the server's encoding.
-        pub fn raw_name(&self) -> CString = CStr::from_ptr((*self.data().rd_rel).relname.data.as_ptr()).to_owned();
+        pub fn raw_name(&self) -> CString =
+            CStr::from_ptr((*self.data().rd_rel).relname.data.as_ptr()).to_owned();
         /// Whether this transaction holds that very lock.
-        pub fn is_locked(&self, lock: Lock) -> bool = pg_sys::CheckRelationLockedByMe(self.as_ptr(), lock as i32, false);
+        pub fn is_locked(&self, lock: Lock) -> bool =
+            pg_sys::CheckRelationLockedByMe(self.as_ptr(), lock as i32, false);
         /// Raises an error if a running statement of this session has the relation open too.
-        pub fn check_not_in_use(&self, command: &CStr) = pg_sys::CheckTableNotInUse(self.as_ptr(), command.as_ptr());
+        pub fn check_not_in_use(&self, command: &CStr) =
+            pg_sys::CheckTableNotInUse(self.as_ptr(), command.as_ptr());
     }
 
     /// Locks a relation to the end of the transaction. Returns false if there is none such.

@@ -14,10 +14,14 @@ wrap_unsafe! {
     fn has_any(relation: Oid, role: Oid, rights: u32) -> bool =
         pg_sys::pg_class_aclcheck_ext(relation, role, rights as _, &mut false) == ACLCHECK_OK;
     /// On the table, or on one of its columns.
-    fn has_any_in(table: Oid, rights: u32) -> bool = has_any(table, session::user(), rights)
-        || pg_sys::pg_attribute_aclcheck_all(table, session::user(), rights as _, pg_sys::AclMaskHow::ACLMASK_ANY) == ACLCHECK_OK;
+    fn has_any_in(table: Oid, rights: u32) -> bool = {
+        let (user, any) = (session::user(), pg_sys::AclMaskHow::ACLMASK_ANY);
+        has_any(table, user, rights)
+            || pg_sys::pg_attribute_aclcheck_all(table, user, rights as _, any) == ACLCHECK_OK
+    };
     /// Whether the role that the session acts as, outside any routine, may call `currval` on it.
-    pub fn client_may_read_sequence(oid: Oid) -> bool = has_any(oid, pg_sys::GetOuterUserId(), ACL_SELECT | ACL_USAGE);
+    pub fn client_may_read_sequence(oid: Oid) -> bool =
+        has_any(oid, pg_sys::GetOuterUserId(), ACL_SELECT | ACL_USAGE);
 }
 
 /// Whether the current user owns a relation or has any privilege on it or one of its columns.

@@ -137,7 +137,9 @@ wrap_unsafe! {
         let (cache, unused) = (pg_sys::SysCacheIdentifier::PROCNAMEARGSNSP as i32, Datum::null());
         let all = pg_sys::SearchSysCacheList(cache, 1, name.as_ptr().into(), unused, unused);
         let mut rows = (*all).members.as_slice((*all).n_members as usize).iter();
-        let found = rows.any(|&it| *pg_sys::heap_tuple_get_struct::<u32>(&raw mut (*it).tuple) >= pg_sys::FirstNormalObjectId);
+        let oid =
+            |row: *mut pg_sys::CatCTup| *pg_sys::heap_tuple_get_struct::<u32>(&raw mut (*row).tuple);
+        let found = rows.any(|&it| oid(it) >= pg_sys::FirstNormalObjectId);
         pg_sys::ReleaseCatCacheList(all);
         found
     };

@@ -10,8 +10,12 @@ use super::lookup::{Catalog, Text};
 use crate::pg::Oid;
 
 macro_rules! catalogs {
-    ($($name:ident: $row:ty = $table:expr, $index:expr $(, by $cache:expr)? $(, text $text:ident = $column:expr)*;)*) => {$(
-        pub(super) const $name: Catalog<$row> = Catalog($table, $index, [$(Some($cache),)? None][0], PhantomData);
+    ($(
+        $name:ident: $row:ty = $table:expr, $index:expr
+        $(, by $cache:expr)? $(, text $text:ident = $column:expr)*;
+    )*) => {$(
+        pub(super) const $name: Catalog<$row> =
+            Catalog($table, $index, [$(Some($cache),)? None][0], PhantomData);
         $(pub(super) const $text: Text<$row> = Text($column, PhantomData);)*
     )*};
 }

@@ -1,4 +1,4 @@
-//! A running `COPY FROM`, and what it reads of its table.
+//! A running `COPY FROM`, and the [`Mask`] that hides a table's default and triggers from it.
 
 use std::ffi::c_char;
 use std::mem::{self, ManuallyDrop};

@@ -160,7 +160,8 @@ impl<'a> Writer<'a> {
     wrap_unsafe! {
         pub(super) fn state(self) -> &'a ModifyTableState = &*self.node;
         pub(super) fn executor(self) -> &'a Node<pg_sys::EState> = &*self.state().ps.state.cast();
-        fn plan(self) -> Option<&'a Node<pg_sys::ModifyTable>> = self.state().ps.plan.cast::<Node<pg_sys::ModifyTable>>().as_ref();
+        fn plan(self) -> Option<&'a Node<pg_sys::ModifyTable>> =
+            self.state().ps.plan.cast::<Node<pg_sys::ModifyTable>>().as_ref();
         /// The table that the statement names.
         pub fn root(self) -> Target<'a> = Target::new(self.state().rootResultRelInfo);
         /// For [`RowCount::Unnested`]: how many rows that is, if it can be told beforehand.

@@ -22,11 +22,13 @@ impl<'a> Target<'a> {
     wrap_unsafe! {
         pub(super) fn relation(self) -> &'a pg_sys::RelationData = &*(*self.0).ri_RelationDesc;
         pub(super) fn is_partition(self) -> bool = (*self.relation().rd_rel).relispartition;
-        pub(super) fn is_partitioned(self) -> bool = (*self.relation().rd_rel).relkind as u8 == pg_sys::RELKIND_PARTITIONED_TABLE;
+        pub(super) fn is_partitioned(self) -> bool =
+            (*self.relation().rd_rel).relkind as u8 == pg_sys::RELKIND_PARTITIONED_TABLE;
         pub(super) fn is_local(self) -> bool = (*self.0).ri_FdwRoutine.is_null();
         fn flags(self) -> Option<&'a mut pg_sys::TriggerDesc> = (*self.0).ri_TrigDesc.as_mut();
         fn triggers(self) -> &'a mut [pg_sys::Trigger] = row::triggers((*self.0).ri_TrigDesc);
-        /// The new row, while an AFTER trigger is running for it. An inserted row is where an old one would be.
+        /// The new row, while an AFTER trigger is running for it. An inserted row is where an old
+        /// one would be.
         pub(super) fn trigger_slot(self) -> Option<*mut TupleTableSlot> =
             row::filled((*self.0).ri_TrigNewSlot).or(row::filled((*self.0).ri_TrigOldSlot));
     }

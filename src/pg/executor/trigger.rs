@@ -32,7 +32,8 @@ impl TriggerCall<'_> {
         fn definition(&self) -> &pg_sys::Trigger = &*self.0.tg_trigger;
         pub fn table(&self) -> Oid = (*self.0.tg_relation).rd_id;
         /// The first column of its `UPDATE OF` list.
-        pub fn column(&self) -> Option<i16> = (self.definition().tgnattr > 0).then(|| *self.definition().tgattr);
+        pub fn column(&self) -> Option<i16> =
+            (self.definition().tgnattr > 0).then(|| *self.definition().tgattr);
         /// In the row being inserted, or in the old version of the row that was updated.
         pub fn id(&self, column: IdColumn) -> Option<i64> = column.read(self.0.tg_trigslot.as_mut()?);
         pub fn updated_id(&self, column: IdColumn) -> Option<i64> = column.read(self.0.tg_newslot.as_mut()?);

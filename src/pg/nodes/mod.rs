@@ -104,7 +104,8 @@ impl<T: PgNode> Link<T> {
         pub fn as_any_mut(&mut self) -> &mut Link = &mut *ptr::from_mut(self).cast();
         /// The elements of a list of nodes. Any may be null, as an empty list in a list of lists is.
         pub fn links(&self) -> &[Link] = self.cast::<List>().map_or(&[], |it| &*elements(it));
-        pub fn links_mut(&mut self) -> &mut [Link] = self.cast::<List>().map_or(&mut [], |it| &mut *elements(it));
+        pub fn links_mut(&mut self) -> &mut [Link] =
+            self.cast::<List>().map_or(&mut [], |it| &mut *elements(it));
         /// A deep copy, in the current memory context.
         pub fn copy(&self) -> Self = Self(pg_sys::copyObjectImpl(self.0.cast()).cast());
     }
@@ -185,7 +186,8 @@ impl Link<c_char> {
         pub fn text(&self) -> Option<&CStr> = self.0.as_ref().map(|it| CStr::from_ptr(it));
         pub fn string(&self) -> Option<String> = self.0.as_ref().map(|it| text::from_server(it));
         /// The tree that it is the text of, as in a catalog.
-        pub fn to_tree(&self) -> Link = Link(self.0.as_ref().map_or(ptr::null_mut(), |it| pg_sys::stringToNode(it).cast()));
+        pub fn to_tree(&self) -> Link =
+            Link(self.0.as_ref().map_or(ptr::null_mut(), |it| pg_sys::stringToNode(it).cast()));
     }
 }
 

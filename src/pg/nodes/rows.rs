@@ -215,5 +215,6 @@ fn detach(place: &mut Link, plan: &Node<Plan>) -> Option<()> {
 // SAFETY: These raise an error at worst.
 wrap_unsafe! {
     fn check_stack_depth() = pg_sys::check_stack_depth();
-    fn is_immutable(function: Oid) -> bool = pg_sys::func_volatile(function) as u8 == pg_sys::PROVOLATILE_IMMUTABLE;
+    fn is_immutable(function: Oid) -> bool =
+        pg_sys::func_volatile(function) as u8 == pg_sys::PROVOLATILE_IMMUTABLE;
 }

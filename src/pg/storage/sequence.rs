@@ -40,7 +40,7 @@ pub struct Spare {
     pub ceiling_lsn: u64,
     /// The value in the record at `ceiling_lsn`.
     pub ceiling: u64,
-    pub turn: u64,
+    pub generation: u64,
     pub floor: u64,
 }
 

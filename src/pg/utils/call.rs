@@ -87,8 +87,10 @@ impl Call {
             Some(text::from_server(self.datum(index)?.cast_mut_ptr()));
         pub fn text(&self, index: usize) -> Option<String> =
             Some(text::from_server(pg_sys::text_to_cstring(self.datum(index)?.cast_mut_ptr())));
-        pub fn bytea(&self, index: usize) -> Option<&[u8]> =
-            Some(pgrx::varlena_to_byte_slice(pg_sys::pg_detoast_datum_packed(self.datum(index)?.cast_mut_ptr())));
+        pub fn bytea(&self, index: usize) -> Option<&[u8]> = {
+            let value = pg_sys::pg_detoast_datum_packed(self.datum(index)?.cast_mut_ptr());
+            Some(pgrx::varlena_to_byte_slice(value))
+        };
         /// As JSON text.
         pub fn jsonb(&self, index: usize) -> Option<String> =
             pgrx::direct_function_call_as_datum(pg_sys::jsonb_out, &[Some(self.datum(index)?)])
@@ -130,8 +132,10 @@ impl Value {
     // SAFETY: Both functions take a C string.
     wrap_unsafe! {
         pub fn text(text: &str) -> Self = Self(Some(pg_sys::cstring_to_text(text::to_server(text)).into()));
-        pub fn jsonb(json: &str) -> Self =
-            Self(pgrx::direct_function_call_as_datum(pg_sys::jsonb_in, &[Some(text::to_server(json).into())]));
+        pub fn jsonb(json: &str) -> Self = {
+            let arguments = [Some(text::to_server(json).into())];
+            Self(pgrx::direct_function_call_as_datum(pg_sys::jsonb_in, &arguments))
+        };
     }
 }
 

@@ -12,7 +12,8 @@ wrap_unsafe! {
     pub fn database() -> Oid = pg_sys::MyDatabaseId;
     pub fn user() -> Oid = pg_sys::GetUserId();
     /// The bootstrap role, which before 16 can have lost that attribute.
-    pub fn superuser() -> Option<Oid> = Some(ffi::BOOTSTRAP_SUPERUSER).filter(|&it| pg_sys::superuser_arg(it));
+    pub fn superuser() -> Option<Oid> =
+        Some(ffi::BOOTSTRAP_SUPERUSER).filter(|&it| pg_sys::superuser_arg(it));
     pub fn is_read_only() -> bool = pg_sys::XactReadOnly;
     pub fn is_in_parallel_mode() -> bool = pg_sys::IsInParallelMode();
     /// Whether an extension's script is running.
@@ -27,7 +28,9 @@ wrap_unsafe! {
     pub fn has_written_wal() -> bool = pg_sys::XactLastRecEnd != 0;
     /// Gives the transaction an xid, without which its commit would not flush the WAL.
     pub fn make_commit_durable() =
-        if bare::GetTopTransactionIdIfAny() == pg_sys::InvalidTransactionId { pg_sys::GetTopTransactionId(); };
+        if bare::GetTopTransactionIdIfAny() == pg_sys::InvalidTransactionId {
+            pg_sys::GetTopTransactionId();
+        };
     pub fn prevent_if_read_only(command: &CStr) = pg_sys::PreventCommandIfReadOnly(command.as_ptr());
 }
 

@@ -181,7 +181,8 @@ impl Tap {
     // SAFETY: The list only grows, and holds result relations. It is not used across a row.
     wrap_unsafe! {
         /// Those that any node of the statement has routed rows to.
-        fn all_partitions(&self) -> &[*mut ResultRelInfo] = cells(&self.writer.executor().es_tuple_routing_result_relations);
+        fn all_partitions(&self) -> &[*mut ResultRelInfo] =
+            cells(&self.writer.executor().es_tuple_routing_result_relations);
         /// Those of them that are this node's, without the first `skipped` of all.
         fn partitions(&self, skipped: usize) -> impl DoubleEndedIterator<Item = Target<'_>> =
             self.all_partitions()[skipped..].iter()

@@ -97,8 +97,10 @@ impl AlterTable {
     // SAFETY: The statement is valid.
     wrap_unsafe! {
         /// Finds and locks the table just as the statement will, with the same checks.
-        pub fn lock_table(&mut self) -> Option<Oid> =
-            catalog::valid(pg_sys::AlterTableLookupRelation(&mut self.0, pg_sys::AlterTableGetLockLevel(self.cmds)));
+        pub fn lock_table(&mut self) -> Option<Oid> = {
+            let lock = pg_sys::AlterTableGetLockLevel(self.cmds);
+            catalog::valid(pg_sys::AlterTableLookupRelation(&mut self.0, lock))
+        };
     }
 
     #[expect(non_upper_case_globals, reason = "PostgreSQL's names")]
