@@ -95,3 +95,10 @@ def test_the_names_and_flags_for_macos(tmp_path, major, suffix):
     assert "dynamic_lookup" in (root / f"pkglibdir/innodb_autoinc.{suffix}").read_text()
     subprocess.run(["make", "-s", "uninstall"], cwd=tree, env=env, check=True)
     assert list(root.rglob("*innodb*")) == []
+
+
+def test_the_c_file_needs_no_headers_of_the_servers_libraries(postgres):
+    """Debian 13's package of the server's headers does not bring those of Kerberos."""
+    headers = run(postgres.pg_config, "--includedir-server").strip()
+    needed = run("cc", "-M", "-I", headers, PROJECT / "src/pg/shim.c")
+    assert "copyfrom_internal.h" in needed and not re.search("gssapi|openssl", needed)

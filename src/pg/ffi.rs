@@ -73,7 +73,7 @@ pub mod bare {
         pub fn autoinc_copy_executor(cstate: CopyFromState) -> *mut ModifyTableState;
         pub fn autoinc_copy_skip_defaults(cstate: CopyFromState);
         pub fn autoinc_copy_line(cstate: CopyFromState) -> u64;
-        pub fn autoinc_send_parameter_status(message: *const c_char, length: usize) -> bool;
+        pub fn pq_endmessage_reuse(message: *mut StringInfoData);
 
         // These are called in a critical section, where an error ends the process.
         pub fn XLogBeginInsert();

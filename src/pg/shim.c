@@ -1,19 +1,11 @@
 /*
- * What PostgreSQL's headers have and pgrx lacks: a macro, and a few fields of
- * COPY's state, whose layout changes with every major version.
+ * What PostgreSQL's headers have and pgrx lacks: a few fields of COPY's state,
+ * whose layout changes with every major version.
  */
 #include "postgres.h"
 
 #include "commands/copyfrom_internal.h"
-#include "libpq/libpq.h"
 #include "nodes/execnodes.h"
-
-/* Trouble with the connection is noticed later, and is no error here. */
-bool
-autoinc_send_parameter_status(const char *message, size_t length)
-{
-	return pq_putmessage('S', message, length) == 0;
-}
 
 /* The executor state behind COPY's WHERE clause, if it has compiled one. */
 ModifyTableState *

@@ -92,8 +92,14 @@ wrap_unsafe! {
 /// Sends the client a `ParameterStatus` message, which the protocol allows at any time. This raises
 /// no error. Returns false if there is no client.
 pub fn report<P: Parameter>(value: P) -> bool {
-    let message = [P::LABEL[0].to_bytes_with_nul(), value.to_string().as_bytes(), &[0]].concat();
-    // SAFETY: The length is the buffer's, and the message's two strings are complete.
-    has_client()
-        && unsafe { bare::autoinc_send_parameter_status(message.as_ptr().cast(), message.len()) }
+    if !has_client() {
+        return false;
+    }
+    let mut body = [P::LABEL[0].to_bytes_with_nul(), value.to_string().as_bytes(), &[0]].concat();
+    let (data, len) = (body.as_mut_ptr().cast(), body.len() as i32);
+    // A message has its type in the cursor.
+    let mut message = pg_sys::StringInfoData { data, len, maxlen: len, cursor: b'S'.into() };
+    // SAFETY: The buffer is only read, and its two strings are complete.
+    unsafe { bare::pq_endmessage_reuse(&mut message) };
+    true
 }
