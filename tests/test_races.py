@@ -53,6 +53,39 @@ def test_a_copy_that_fails_late_gives_back_nothing_below_a_stored_id(
     assert control("SELECT autoinc.next_value('t')") > 60
 
 
+@pytest.mark.parametrize("how", ["is_nested", "is_being_detached"])
+def test_a_copy_outlives_a_partition_that_it_has_not_locked(db, how):
+    control, loader = db.session(), db.session()
+    control("""
+        CREATE TABLE t (id innodb_autoinc, k int, PRIMARY KEY (id, k)) PARTITION BY LIST (k);
+        CREATE TABLE first PARTITION OF t FOR VALUES IN (1);
+        CREATE TABLE last PARTITION OF t FOR VALUES IN (2)""")
+    if how == "is_nested":
+        control("""
+            CREATE TABLE middle PARTITION OF t FOR VALUES IN (3) PARTITION BY LIST (k);
+            CREATE TABLE old PARTITION OF middle FOR VALUES IN (3)""")
+    else:
+        reader, detacher = db.session(), db.session()
+        control("CREATE TABLE old PARTITION OF t FOR VALUES IN (3)")
+        reader("BEGIN; TABLE t")
+        detached = detacher.start("ALTER TABLE t DETACH PARTITION old CONCURRENTLY")
+        control.wait_until_blocked(detacher)
+    reading, writing = os.pipe()
+    with ThreadPoolExecutor(1) as pool, open(reading, "rb", 0) as source:
+        copy = loader.connection.cursor().copy_expert
+        with open(writing, "wb", 0) as sink:
+            loaded = pool.submit(copy, "COPY t (k) FROM STDIN", source)
+            sink.write(f"{1:>200}\n".encode() * 200)
+            wait_until(lambda: control("SELECT autoinc.next_value('t')") > 1, "rows have ids")
+            if how == "is_being_detached":
+                reader("COMMIT")
+                detached.result()
+            control("DROP TABLE old")
+            sink.write(b"2\n")
+        loaded.result()
+    assert control("SELECT id FROM last") == 201
+
+
 def test_max_id_never_misses_a_row_that_is_being_updated(db):
     control, updater = db.session(), db.session()
     control(TABLE.format("t") + "INSERT INTO t VALUES (1, -1), (100, 0)")

@@ -118,7 +118,7 @@ pub fn other_user_among(
 /// no id twice: it finds out from each partition that it opens.
 #[derive(Default)]
 pub struct Shape {
-    /// Those at any depth that have storage of their own.
+    /// Its [`inheritance::attached_partitions`] that have storage of their own.
     pub partitions: Vec<Oid>,
     /// It needs its id to find its partition, which is before any row trigger fires.
     pub is_routed_by_id: bool,
@@ -142,8 +142,8 @@ impl Shape {
         let Some(extension) = Extension::get() else { return shape };
         if catalog::is(table, Kind::PartitionedTable) {
             destinations = members(table);
-            shape.partitions =
-                destinations.iter().copied().filter(|&it| catalog::is(it, Kind::Table)).collect();
+            shape.partitions = inheritance::attached_partitions(table);
+            shape.partitions.retain(|&it| catalog::is(it, Kind::Table));
             let is_keyed =
                 |it| inheritance::is_partitioned_by(it, catalog::column_number(it, column));
             // A table in the middle first checks that the row belongs to it.

@@ -15,6 +15,13 @@ pub fn children(table: Oid, as_of: AsOf) -> Vec<Oid> {
     children
 }
 
+/// The partitions that a lock on `table` keeps from being dropped. It does not keep their own
+/// partitions, nor one whose concurrent detach has begun.
+pub fn attached_partitions(table: Oid) -> Vec<Oid> {
+    INHERITS_BY_PARENT
+        .scan(Now, &[(2, table)], |row| (!row.inhdetachpending).then_some(row.inhrelid))
+}
+
 pub fn default_partition(table: Oid) -> Option<Oid> {
     PARTITIONED.get(Now, table, |row| catalog::valid(row.partdefid))?
 }

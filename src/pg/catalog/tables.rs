@@ -69,6 +69,8 @@ pub struct Depend {
 pub struct Inherits {
     pub inhrelid: Oid,
     pub inhparent: Oid,
+    inhseqno: i32,
+    pub inhdetachpending: bool,
 }
 
 #[repr(C)]
