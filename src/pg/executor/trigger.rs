@@ -49,13 +49,14 @@ impl TriggerCall<'_> {
         let (tuple, slot) = (self.0.tg_trigtuple, self.0.tg_trigslot);
         assert!(!tuple.is_null() && !slot.is_null(), "this trigger has no row");
         // SAFETY: A BEFORE trigger's tuple is materialized, so it is not part of a shared buffer.
-        // Without nulls, a stored column is at its offset, and aligned. The executor goes on with
-        // the slot if we return the same tuple, so a decoded copy of the value is changed too.
+        // With no null up to it, a stored column is at its offset, and aligned. The executor goes on
+        // with the slot if we return the same tuple, so a decoded copy of the value is changed too.
         unsafe {
             let header = (*tuple).t_data;
             let (flags, count) =
                 (u32::from((*header).t_infomask), u32::from((*header).t_infomask2));
             let is_stored = count & pg_sys::HEAP_NATTS_MASK >= column.number as u32;
+            let is_null = |at: usize| *(*header).t_bits.as_ptr().add(at / 8) & 1 << (at % 8) == 0;
             // Any other kind of slot has only lent us a copy.
             let kind = (*slot).tts_ops;
             let is_shared = kind == &raw const pg_sys::TTSOpsBufferHeapTuple
@@ -63,7 +64,7 @@ impl TriggerCall<'_> {
             if let Some(offset) = column.offset
                 && is_stored
                 && is_shared
-                && flags & pg_sys::HEAP_HASNULL == 0
+                && (flags & pg_sys::HEAP_HASNULL == 0 || !(0..=column.index()).any(is_null))
             {
                 let place = header.byte_add(usize::from((*header).t_hoff) + offset);
                 match column.width {

@@ -36,4 +36,12 @@ INSERT INTO t2 (k) VALUES (2);
 SELECT count(*), count(DISTINCT id), max(id) < autoinc.next_value('t') FROM t;
 DROP VIEW positive;
 DROP TABLE t;
-DROP FUNCTION rebuild, add_sibling;
+-- A row for the wrong partition fails its constraint, also with a NULL after the id.
+CREATE TABLE t (id innodb_autoinc, k int, note text, PRIMARY KEY (id, k)) PARTITION BY LIST (k);
+CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
+CREATE FUNCTION pass() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
+CREATE TRIGGER pass BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION pass();
+INSERT INTO t1 (k) VALUES (2);
+INSERT INTO t1 (k) VALUES (1) RETURNING id;
+DROP TABLE t;
+DROP FUNCTION rebuild, add_sibling, pass;
