@@ -59,7 +59,8 @@ impl Write {
         let mode = if is_like_mysql { LockMode::Partitioned } else { settings::lock_mode() };
         let rules = rules::Statement::new(source, mode, settings::grid());
         let trail = Trail::new(is_batched, table.shape().has_foreign_key);
-        Self { table, state: State::Untapped, rules, counter: None, trail, has_audience: true }
+        let (state, has_audience) = (State::Untapped, is_batched);
+        Self { table, state, rules, counter: None, trail, has_audience }
     }
 
     /// Takes over the node's rows from our triggers, as far as that is possible.
@@ -191,8 +192,7 @@ impl Write {
         let (trail, mut outcome) = (self.trail.take(), outcome_of(failure));
         let mut earlier = trail.as_ref().zip(unreferenced).and_then(|(it, id)| it.at_id(id));
         if let Some(trail) = trail.filter(|it| !it.is_at(failure.copy_line)) {
-            let sight = Sight { of_trigger: true, of_writes: false };
-            outcome = self.state.outcome(sight).unwrap_or(Outcome::Stored);
+            outcome = Outcome::Stored;
             earlier = earlier.or(failure.copy_line.and_then(|line| trail.at_line(line)));
         }
         let rules = &mut self.rules;

@@ -21,5 +21,10 @@ COPY t (id) FROM PROGRAM 'seq 99 100';
 INSERT INTO high DEFAULT VALUES;
 SELECT * FROM t WHERE id > 3;
 COMMIT;
+-- A row that went where our trigger is disabled counts as stored when a later line fails.
+ALTER TABLE low DISABLE TRIGGER USER;
+TRUNCATE t;
+COPY t (id) FROM PROGRAM 'printf "11\n48\nx\n"';
+SELECT state('t');
 DROP TABLE t;
 DROP FUNCTION stamp;

@@ -74,6 +74,18 @@ INSERT INTO t (id) VALUES (50);
 DISCARD SEQUENCES;
 SELECT lastval();
 
-DROP TABLE plain, numbered, log, t;
+-- Rows that only a partition's trigger sees are no statement's, and leave lastval() alone.
+CREATE TABLE parted (id innodb_autoinc PRIMARY KEY) PARTITION BY RANGE (id);
+CREATE TABLE part PARTITION OF parted DEFAULT;
+ALTER TABLE parted DISABLE TRIGGER USER;
+ALTER TABLE part ENABLE TRIGGER USER;
+CREATE SEQUENCE drawn START 500;
+RESET autoinc.emulate;
+SELECT nextval('drawn');
+INSERT INTO parted VALUES (NULL), (NULL) RETURNING id;
+SELECT lastval();
+DROP SEQUENCE drawn;
+
+DROP TABLE parted, plain, numbered, log, t;
 DROP FUNCTION number, audit, tell, draw;
 DROP ROLE regress_guest;
