@@ -78,6 +78,20 @@ def test_names_that_have_no_utf8_form(new_database, encoding, emulate):
     assert session("SELECT array_agg(id ORDER BY id) FROM t") == [1, 2]
 
 
+def test_a_conversion_whose_own_name_needs_converting(new_database):
+    database = new_database("ENCODING LATIN1")
+    database.session()("""DO $$BEGIN EXECUTE format($script$
+        CREATE FUNCTION %1$I(int, int, cstring, internal, int, bool) RETURNS int
+            AS '$libdir/utf8_and_iso8859_1', 'iso8859_1_to_utf8' LANGUAGE c STRICT;
+        CREATE DEFAULT CONVERSION c FOR 'LATIN1' TO 'UTF8' FROM %1$I;
+        CREATE FUNCTION %1$I() RETURNS int LANGUAGE plpgsql AS 'BEGIN RETURN 1; END';
+        CREATE VIEW v AS SELECT %1$I()
+    $script$, chr(233)); END$$""")
+    session = database.session()
+    session("SET search_path = public, pg_catalog")
+    assert session("TABLE v") == 1
+
+
 def test_the_bootstrap_role_need_not_be_a_superuser(server):
     if server.installation.major > 15:
         pytest.skip("since PostgreSQL 16 it cannot lose that")

@@ -16,9 +16,8 @@ pub fn routes_rows_of(table: Oid) -> bool {
 /// Whether it is a routine that changes a table's family or makes it anew, with no statement for us
 /// to see.
 pub fn is_conversion(routine: &Routine) -> bool {
-    let name = routine.name.as_str();
-    let is_named = citus::CONVERSIONS.contains(&name) && citus::is_loaded()
-        || timescale::CONVERSIONS.contains(&name) && timescale::is_preloaded();
+    let is_named = routine.is_one_of(&citus::CONVERSIONS) && citus::is_loaded()
+        || routine.is_one_of(&timescale::CONVERSIONS) && timescale::is_preloaded();
     is_named && routine.language == Language::Compiled && routine.takes_object
 }
 

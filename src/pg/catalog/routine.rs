@@ -6,7 +6,7 @@ use pgrx::pg_sys::NodeTag::{T_DeleteStmt, T_InsertStmt, T_MergeStmt, T_SelectStm
 use pgrx::pg_sys::{self, CmdType, Datum};
 
 use super::tables::{LANGUAGE_WHOLE, PROC, PROSQLBODY, PROSRC};
-use crate::pg::{Link, Now, Oid, Stage, entry, ffi, field, text, wrap_unsafe};
+use crate::pg::{Link, Now, Oid, Stage, entry, ffi, field, wrap_unsafe};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum RoutineKind {
@@ -28,7 +28,8 @@ pub enum Language {
 
 /// It lasts no longer than the current memory context.
 pub struct Routine {
-    pub name: String,
+    /// In the database's encoding: converting it may call a function, and so ask for this again.
+    name: pg_sys::NameData,
     pub kind: RoutineKind,
     pub language: Language,
     pub is_volatile: bool,
@@ -63,7 +64,7 @@ impl Routine {
                 _ => Language::Other,
             };
             Self {
-                name: text::from_name(&row.proname),
+                name: row.proname,
                 kind,
                 language,
                 is_volatile: row.provolatile as u8 == pg_sys::PROVOLATILE_VOLATILE,
@@ -75,6 +76,11 @@ impl Routine {
                 parsed: row.text(PROSQLBODY),
             }
         })
+    }
+
+    pub fn is_one_of(&self, names: &[&str]) -> bool {
+        let name = || self.name.data.iter().take_while(|&&it| it != 0).map(|&it| it as u8);
+        names.iter().any(|it| it.bytes().eq(name()))
     }
 
     /// Double quotes and dollar signs count as letters.
