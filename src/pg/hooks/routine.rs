@@ -44,13 +44,16 @@ pub(super) unsafe extern "C-unwind" fn routine_event<H: Hooked>(
     }
 }
 
+/// Puts the original back in its place, and returns a call of it.
+///
 /// # Safety
-/// `call` is the one that a stand-in has got, and its caller has nothing to drop.
-unsafe fn call_original(original: pg_sys::PGFunction, call: FunctionCallInfo) -> Datum {
+/// `call` is the one that a stand-in has just got. The result's caller has nothing to drop.
+unsafe fn step_aside(call: FunctionCallInfo) -> impl Fn() -> Datum + Copy {
+    let original = ORIGINAL.get();
     // SAFETY: As the caller promises.
     unsafe {
         (*(*call).flinfo).fn_addr = original;
-        original.map_or(Datum::null(), |original| original(call))
+        move || original.map_or(Datum::null(), |original| original(call))
     }
 }
 
@@ -64,21 +67,21 @@ unsafe extern "C-unwind" fn all_at_once(call: FunctionCallInfo) -> Datum {
         {
             result.allowedModes |= SFRM_Materialize_Preferred.cast_signed();
         }
-        call_original(ORIGINAL.get(), call)
+        step_aside(call)()
     }
 }
 
 unsafe extern "C-unwind" fn convert<H: Hooked>(call: FunctionCallInfo) -> Datum {
-    let (original, mut result) = (ORIGINAL.get(), Datum::null());
+    let mut result = Datum::null();
     // SAFETY: The call is one of the original, whose first argument is a regclass or regnamespace.
     unsafe {
+        let original = step_aside(call);
         guarded(|| {
             let first = Call(call).oid(0).unwrap_or(Oid::INVALID);
             let is_schema =
                 pg_sys::get_fn_expr_argtype((*call).flinfo, 0) == pg_sys::REGNAMESPACEOID;
             let tables = if is_schema { catalog::relations_in(first) } else { vec![first] };
-            let mut run =
-                || result = pg_sys::ffi::pg_guard_ffi_boundary(|| call_original(original, call));
+            let mut run = || result = pg_sys::ffi::pg_guard_ffi_boundary(original);
             (H::HOOKS.convert)(tables, &mut run)
         });
     }
