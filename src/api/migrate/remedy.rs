@@ -49,6 +49,11 @@ pub fn statements(column: &Column, wanted: u64, error: &Error) -> Option<Vec<Str
 fn mend_default(column: &Column, statements: &mut Vec<String>) -> Option<Option<Oid>> {
     let (table, owned, default) = (column.table, column.sequence(), column.default());
     let drawn = default.sequence().map(Some).or_else(|| hidden_sequence(table, column.number))?;
+    // A child is to go on with its parent's sequence.
+    let is_inherited = |it: Owner| it.table != table && family::lineage(table).contains(&it.table);
+    if drawn.and_then(|it| catalog::owner(it, Now)).is_some_and(is_inherited) {
+        return None;
+    }
     // A copy that `LIKE` has made only borrows the original's.
     let is_own = |it: Owner| (it.table, it.column) == (table, column.number);
     let kept = drawn.filter(|&it| catalog::owner(it, Now).is_none_or(is_own));

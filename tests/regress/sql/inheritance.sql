@@ -65,3 +65,12 @@ CREATE TABLE a (id innodb_autoinc PRIMARY KEY);
 CREATE TABLE b (key innodb_autoinc PRIMARY KEY);
 CREATE TABLE ab () INHERITS (a, b);
 DROP TABLE a, b;
+-- A child is offered no fix that would take its parent's sequence from it.
+CREATE SCHEMA kin;
+CREATE TABLE kin.parent (id serial);
+CREATE TABLE kin.child () INHERITS (kin.parent);
+SELECT table_name, reason FROM autoinc.attach_all('kin') ORDER BY 1;
+CREATE INDEX ON kin.parent (id);
+SELECT table_name, reason FROM autoinc.attach_all('kin') ORDER BY 1;
+DROP TABLE kin.child, kin.parent;
+DROP SCHEMA kin;
