@@ -8,7 +8,9 @@ CREATE TABLE high PARTITION OF t FOR VALUES FROM (100) TO (200);
 -- Rows that are stored one by one each call our trigger.
 SET track_functions = 'all';
 BEGIN;
+SET debug_discard_caches = 0;
 COPY t (n) FROM PROGRAM 'seq 3';
+RESET debug_discard_caches;
 SELECT state('t'), pg_stat_get_xact_function_calls('autoinc.assign_id'::regproc);
 SELECT count(*) FROM pg_locks WHERE relation = 'high'::regclass AND mode = 'RowExclusiveLock';
 -- Afterwards, and after a failure, the partitions have their triggers again.
