@@ -39,6 +39,11 @@ fn add(oid: Oid, cached: Option<Rc<Sequence>>) -> Option<Rc<Sequence>> {
     Some(sequence)
 }
 
+/// The sequence as the transaction has last enlisted it. Unlike the cache, this outlasts an invalidation.
+pub(super) fn find(oid: Oid) -> Option<Rc<Sequence>> {
+    USED.try_borrow().ok()?.iter().rfind(|it| it.oid == oid).cloned()
+}
+
 /// Logs each counter that is ahead of the WAL, whoever moved it: an explicit id of ours may lie
 /// below the counter only thanks to a transaction that never commits.
 pub fn log_counters() {

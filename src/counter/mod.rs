@@ -322,7 +322,7 @@ impl Counter {
 
     /// The same for a statement that has closed its handle. `give_back` may not be called at all.
     pub fn change_during_abort(table: &Table, give_back: impl FnOnce(&mut rules::Counter)) {
-        if let Some(range) = Sequence::cached(table.sequence).map(|it| Range::new(it, table)) {
+        if let Some(range) = journal::find(table.sequence).map(|it| Range::new(it, table)) {
             range.sequence.file.change_during_abort(|page| range.update(page, give_back));
         }
     }

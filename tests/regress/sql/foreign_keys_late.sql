@@ -14,6 +14,12 @@ BEGIN;
 INSERT INTO t VALUES (NULL, 9) RETURNING id;
 COMMIT;
 SELECT state('t'), mysql_insert_id();
+-- Nor does it matter that the sequence's cache entry has been dropped meanwhile.
+BEGIN;
+INSERT INTO t VALUES (2147483647, 9);
+GRANT SELECT ON t_id_seq TO PUBLIC;
+COMMIT;
+SELECT state('t');
 -- The key is a partition's own.
 CREATE TABLE p (id innodb_autoinc4 PRIMARY KEY, k int) PARTITION BY RANGE (id);
 CREATE TABLE rest PARTITION OF p DEFAULT;
